@@ -1,0 +1,1 @@
+"""Samples to decisions: the runtime that a Raspberry Pi needs, on numpy alone."""

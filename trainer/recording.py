@@ -1,0 +1,49 @@
+"""A recording as every reader returns it and every writer takes it."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Event:
+    """An annotation or a trigger. `onset_s` counts stored samples, so time inside a break is left out."""
+
+    onset_s: float
+    code: str
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """What a file of already-cut epochs says about one of them."""
+
+    label: str | None
+    person: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    samples_uv: np.ndarray  # (channels, samples); EEG only
+    rate_hz: float
+    channels: tuple[str, ...]
+    events: tuple[Event, ...] = ()
+    breaks: tuple[int, ...] = ()  # sample indices that do not follow the sample before them in time
+    epochs: tuple[Epoch, ...] = ()  # if already cut: equal lengths, end to end, a break between each two
+    eog_uv: np.ndarray | None = None  # (eog channels, samples); eye references, never features
+    eog_channels: tuple[str, ...] = ()
+    reference: str = "unknown"
+    simulated: bool = False
+    name: str = ""
+    left_out: dict[str, str] = field(default_factory=dict)  # channel -> why it is not EEG
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples_uv.shape[1] / self.rate_hz
+
+    def stretches(self) -> list[tuple[int, int]]:
+        """(start, stop) of each unbroken run of samples."""
+        edges = [0, *self.breaks, self.samples_uv.shape[1]]
+        return [(start, stop) for start, stop in pairwise(edges) if stop > start]
