@@ -1,0 +1,63 @@
+"""The algorithms that picard, MNE and scikit-learn provide.
+
+Each takes white (components, samples) data and returns the unmixing matrix and whether it converged.
+"""
+
+import warnings
+
+import numpy as np
+
+# Far below the sampling error of the gradient, which is 1/sqrt(samples).
+TOLERANCE = 1e-4
+# Infomax takes stochastic steps, so its gradient never gets as small.
+INFOMAX_TOLERANCE = 0.03
+
+
+def picard(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
+    """Picard-O, extended to sub-Gaussian sources (Ablin, Cardoso and Gramfort 2018)."""
+    import picard as library
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Picard did not converge")
+        _, rotation, _, iterations = library.picard(
+            white, whiten=False, max_iter=max_iter, tol=TOLERANCE, random_state=seed, return_n_iter=True
+        )
+    return rotation, iterations < max_iter - 1
+
+
+def infomax(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
+    """Extended Infomax (Lee, Girolami and Sejnowski 1999)."""
+    from mne.preprocessing import infomax as library
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*random_state")
+        matrix = library(
+            white.T,
+            extended=True,
+            ext_blocks=25,  # estimating the kurtosis after every block would take most of the time
+            use_bias=False,
+            max_iter=max_iter,
+            w_change=1e-7,
+            n_small_angle=None,
+            random_state=seed,
+            verbose="error",
+        )
+    # MNE returns the same iteration count whether or not it converged, so look at the gradient. A source
+    # near to Gaussian may have been given either sign.
+    sources = matrix @ white
+    linear = sources @ sources.T / white.shape[1] - np.eye(len(white))
+    bent = np.tanh(sources) @ sources.T / white.shape[1]
+    gradients = np.abs([linear + bent, linear - bent]).max(axis=2)
+    return matrix, bool(gradients.min(axis=0).max() < INFOMAX_TOLERANCE)
+
+
+def fastica(white: np.ndarray, seed: int, max_iter: int, *, contrast: str) -> tuple[np.ndarray, bool]:
+    """Symmetric FastICA (Hyvärinen 1999); `contrast` is scikit-learn's name for the non-linearity."""
+    from sklearn.decomposition import FastICA
+    from sklearn.exceptions import ConvergenceWarning
+
+    estimator = FastICA(whiten=False, fun=contrast, max_iter=max_iter, tol=TOLERANCE, random_state=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        estimator.fit(white.T)
+    return estimator.components_, estimator.n_iter_ < max_iter
