@@ -110,11 +110,11 @@ class BdfWriter:
         else:
             self._waiting.append(entry)
 
-    def gap(self, lost: int = 0) -> None:
+    def gap(self, lost: int | None = None) -> None:
         """Mark a break before the next sample; `lost` samples, if known and few, are filled to keep time."""
         if not self.samples:
             return
-        if 0 < lost <= _MAX_FILL_S * self.signal.rate_hz:
+        if lost and lost <= _MAX_FILL_S * self.signal.rate_hz:
             self._fill(lost)
         else:
             self.annotate(marks.BOUNDARY)
