@@ -27,10 +27,10 @@ def picard(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, boo
 
 def infomax(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
     """Extended Infomax (Lee, Girolami and Sejnowski 1999)."""
+    from mne import use_log_level
     from mne.preprocessing import infomax as library
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*random_state")
+    with use_log_level("error"):  # MNE logs to standard output
         matrix = library(
             white.T,
             extended=True,
@@ -40,7 +40,6 @@ def infomax(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bo
             w_change=1e-7,
             n_small_angle=None,
             random_state=seed,
-            verbose="error",
         )
     # MNE returns the same iteration count whether or not it converged, so look at the gradient. A source
     # near to Gaussian may have been given either sign.

@@ -1,7 +1,5 @@
 """The table of ICA algorithms, and the steps that they share before and after."""
 
-import difflib
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,14 +7,13 @@ from functools import partial
 import numpy as np
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.settings import choose
 from trainer.ica.jade import jade
 from trainer.ica.kdica import kdica
 from trainer.ica.libraries import fastica, infomax, picard
 from trainer.ica.natural_gradient import natural_gradient
 from trainer.ica.sobi import SOBI_LAGS, TDSEP_LAGS, second_order
 from trainer.ica.whitening import peak_signs, whiten
-
-logger = logging.getLogger(__name__)
 
 MAX_SAMPLES = 20_000
 SAMPLES_PER_COMPONENT = 10  # with fewer, every algorithm returns single spikes
@@ -74,12 +71,7 @@ class Unmixing:
 def check_algorithm(name: str) -> str:
     """The table's spelling of `name`, or a refusal that names the nearest."""
     key = str(name).strip().lower().replace("_", "-")
-    key = ALIASES.get(key, key)
-    if key not in ALGORITHMS:
-        nearest = difflib.get_close_matches(key, ALGORITHMS, n=1)
-        hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-        raise InputError(f"unknown ICA algorithm {name!r}; {hint}choose from {', '.join(ALGORITHMS)}")
-    return key
+    return choose(ALIASES.get(key, key), ALGORITHMS, "ICA algorithm")
 
 
 def fit_ica(
@@ -124,10 +116,7 @@ def fit_ica(
         filters = matrix @ filters
     filters, maps = normalise(filters, covariance)
     order = np.argsort(-np.sum(filters @ covariance * filters, axis=1), kind="stable")
-    unmixing = Unmixing(filters[order], maps[order], bool(converged), name)
-    for note in unmixing.notes:
-        logger.debug(note)  # callers fit once for each fold, and pass on the note of the fit that they keep
-    return unmixing
+    return Unmixing(filters[order], maps[order], bool(converged), name)
 
 
 def normalise(filters: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
