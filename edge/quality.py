@@ -42,7 +42,7 @@ class Limits:
 
     flat_uv: float = 0.25
     mains_uv: float = 100.0
-    movement_uv: float = 350.0
+    movement_uv: float = 500.0  # the largest blink in the public recordings reaches 440
     muscle_uv: float = 100.0
 
     def __post_init__(self) -> None:
@@ -93,29 +93,32 @@ class Quality:
         span[:, 1:] = block_uv
         self._continues = True
         in_range = self._low < span.min() and span.max() < self._high  # false for NaN too
-        if in_range and not np.count_nonzero(self._exceeded(span)):
+        if in_range and not np.count_nonzero(self._measure(span) > self._ceilings):
             return {}
         faults = self._diagnose(span)
         self._continues = not faults
         return faults
 
-    def _exceeded(self, span: np.ndarray) -> np.ndarray:
+    def _measure(self, span: np.ndarray) -> np.ndarray:
         parts = span.dot(self._basis)
         parts *= parts
-        return parts.dot(self._measures) > self._ceilings
+        return parts.dot(self._measures)
 
     def _diagnose(self, span: np.ndarray) -> dict[str, str]:
         finite = np.isfinite(span)
         span = np.clip(np.where(finite, span, 0.0), *_NO_RAILS_UV)
         railed = ((span <= self._low) | (span >= self._high)).mean(axis=1) >= _RAILED_SHARE
-        weak, frozen, mains, movement, muscle = self._exceeded(span).T
-        tests = {  # the most telling first: a jump also spills into the mains and muscle bands
+        measures = self._measure(span)
+        weak, frozen, *loud = (measures > self._ceilings).T
+        # A strong fault spills into the other two bands, so the strongest band gives it its name.
+        loudest = np.where(np.any(loud, axis=0), measures[:, 2:].argmax(axis=1), -1)
+        tests = {  # the most telling first
             NON_FINITE: ~finite.all(axis=1),
             RAILED: railed,
             FLAT: weak | frozen,
-            MOVEMENT: movement,
-            MUSCLE: muscle,
-            MAINS: mains,
+            MAINS: loudest == 0,
+            MOVEMENT: loudest == 1,
+            MUSCLE: loudest == 2,
         }
         failed = np.array(list(tests.values()))
         names = list(tests)
@@ -123,7 +126,7 @@ class Quality:
 
 
 def describe(faults: Mapping[str, str]) -> str:
-    """Faults in words: "Fp1, Fp2 railed (the electrode is off the skin)"."""
+    """Faults in words: "Fp1, Fp2: railed (the electrode is off the skin)"."""
     sentences = []
     for fault in dict.fromkeys(faults.values()):
         names = [name for name in faults if faults[name] == fault]
