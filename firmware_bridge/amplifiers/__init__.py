@@ -1,0 +1,93 @@
+"""The table of amplifiers. A new kind is one file and one row."""
+
+import dataclasses
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from firmware_bridge.amplifiers import cyton
+from firmware_bridge.amplifiers.base import UNUSED, Amplifier
+from firmware_bridge.decoding import Chunk, Decoder
+from firmware_bridge.electrodes import canonical
+from firmware_bridge.errors import InputError
+from firmware_bridge.settings import build, choose, read_toml
+
+__all__ = ["AMPLIFIERS", "Amplifier", "Chunk", "Decoder", "get"]
+
+# The arguments of each function are the settings that only its kind has.
+AMPLIFIERS: dict[str, Callable[..., Amplifier]] = {
+    "cyton": cyton.cyton,
+    "cyton-daisy": cyton.cyton_daisy,
+}
+_LIMITS = {
+    "rate_hz": (1, 16_000),
+    "baud": (300, 12_000_000),
+    "uv_per_count": (1e-9, 1e6),
+    "gain": (1e-3, 1e6),
+    "channels": (1, 256),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Settings:
+    wiring: str | tuple[str, ...] | None = None
+    uv_per_count: float | None = None
+    rate_hz: float | None = None
+    baud: int | None = None
+    gain: float | None = None
+    channels: int | None = None
+    board: str | None = None
+    markers: bool | None = None
+
+
+_COMMON = ("wiring", "uv_per_count", "rate_hz", "baud")
+
+
+def get(device: str | os.PathLike[str], **settings: Any) -> Amplifier:
+    """The amplifier with this name, or the one that a TOML file describes. A setting of None is ignored."""
+    device = os.fspath(device)
+    settings = {key.replace("-", "_"): value for key, value in settings.items() if value is not None}
+    if not device.lower().endswith(".toml"):
+        name = choose(device.lower().replace("_", "-"), AMPLIFIERS, "device")
+        return _configure(AMPLIFIERS[name], settings, name)
+    table = {key.replace("-", "_"): value for key, value in read_toml(device).items()}
+    if "device" in table:
+        name = choose(str(table.pop("device")), AMPLIFIERS, f"device in {device}:")
+        return _configure(AMPLIFIERS[name], table | settings, device)
+    from firmware_bridge.amplifiers import home_made
+
+    common = {key: table.pop(key) for key in _COMMON if key in table} | settings
+    return _configure(lambda: home_made.describe(table, common, device), common, device)
+
+
+def _configure(describe: Callable[..., Amplifier], settings: dict[str, Any], where: str) -> Amplifier:
+    own = tuple(inspect.signature(describe).parameters)
+    for key in settings:
+        choose(key, own + _COMMON, f"{where} setting")
+    values = {
+        key: value for key, value in vars(build(_Settings, settings, where)).items() if value is not None
+    }
+    for key, (low, high) in _LIMITS.items():
+        if key in values and not low <= values[key] <= high:
+            raise InputError(f"{where}: {key} must lie between {low:g} and {high:g}, not {values[key]:g}")
+    amplifier = describe(**{key: values.pop(key) for key in own if key in values})
+    if "wiring" in values:
+        values["wiring"] = _wiring(values["wiring"], amplifier)
+    if "uv_per_count" in values:
+        values["calibrated"] = True
+    return dataclasses.replace(amplifier, **values)
+
+
+def _wiring(given: str | Sequence[str], amplifier: Amplifier) -> tuple[str, ...]:
+    names = [canonical(name) or UNUSED for name in (given.split(",") if isinstance(given, str) else given)]
+    used = [name.upper() for name in names if name != UNUSED]
+    if not used or len(names) > amplifier.channels:
+        raise InputError(
+            f"the wiring names {len(used) and len(names)} inputs but {amplifier.name} has {amplifier.channels}; "
+            f"give the electrode on each input in order, with {UNUSED} for an unused one"
+        )
+    for name in names:
+        if used.count(name.upper()) > 1:
+            raise InputError(f"the wiring has {name} on two inputs; name each electrode once")
+    return (*names, *(UNUSED,) * (amplifier.channels - len(names)))

@@ -1,0 +1,244 @@
+"""OpenBCI Cyton, alone (8 channels at 250 Hz) and with the Daisy (16 channels at 125 Hz)."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge.amplifiers.base import Amplifier, Firmware
+from firmware_bridge.decoding import Chunk, Decoder, FrameDecoder
+from firmware_bridge.errors import InputError
+from firmware_bridge.framing import Run
+from firmware_bridge.layout import Layout, Trigger, Words
+from firmware_bridge.port import NoAnswer, Port, WrongAmplifier, ask, drain
+
+_BOARD = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+_DAISY = ("F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
+_CHANNEL_LETTERS = b"12345678QWERTYUI"
+_GAINS = (1, 2, 4, 6, 8, 12, 24)  # by their code in a channel command
+_REFERENCE_UV = 4_500_000
+_FRAME = Layout(
+    size=33,
+    sync=b"\xa0",
+    counter_offset=1,
+    channels=8,
+    data_offset=2,
+    words=Words(3, signed=True),
+    checks=((32, bytes(range(0xC0, 0xC7))),),
+    trigger=Trigger(27, only_if=(32, 0xC1)),
+)
+_END = b"$$$"
+_MAKER = b"OpenBCI"
+_FAILURE = b"Failure: Communications timeout - Device failed to poll Host$$$"
+_RESET_TIMEOUT_S = 4.0  # a reset takes about 0.9 s
+_REPLY_TIMEOUT_S = 0.5
+
+
+def cyton(gain: float = 24, markers: bool = False) -> Amplifier:
+    return _describe("cyton", _BOARD, gain, markers)
+
+
+def cyton_daisy(gain: float = 24, markers: bool = False) -> Amplifier:
+    return _describe("cyton-daisy", _BOARD + _DAISY, gain, markers)
+
+
+def _describe(name: str, wiring: tuple[str, ...], gain: float, markers: bool) -> Amplifier:
+    if gain not in _GAINS:
+        raise InputError(f"{name} has no gain {gain:g}; choose from {', '.join(map(str, _GAINS))}")
+    return Cyton(
+        name=name,
+        rate_hz=250.0 * 8 / len(wiring),
+        channels=len(wiring),
+        baud=115200,
+        uv_per_count=_REFERENCE_UV / gain / (2**23 - 1),
+        count_range=(-(2**23), 2**23 - 1),
+        wiring=wiring,
+        layouts=(_FRAME,),
+        gain=int(gain),
+        markers=markers,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cyton(Amplifier):
+    gain: int
+    markers: bool
+
+    @property
+    def bytes_per_sample(self) -> float:
+        return _FRAME.size * self.channels // 8
+
+    def decoder(self) -> Decoder:
+        kind = _DaisyDecoder if self.channels == 16 else FrameDecoder
+        return kind(self.layouts, self.uv_per_count, banner=_MAKER)
+
+    def firmware(self) -> Firmware:
+        return _CytonFirmware(self)
+
+    def start(self, port: Port) -> None:
+        has_daisy = b"Daisy" in reset(port)
+        if self.channels == 8 and has_daisy:
+            _command(port, b"c")
+        if self.channels == 16 and not has_daisy and b"16" not in _command(port, b"C"):
+            raise WrongAmplifier(
+                f"16 channels at 125 Hz are needed but the Cyton on {port.name} has no Daisy and sends 8 at "
+                "250 Hz; attach the Daisy, or use --device cyton and a model trained with it"
+            )
+        # A reset keeps the aux and time-stamp modes. Old firmware knows neither command and stays silent.
+        _command(port, b"/4" if self.markers else b"/0")
+        _command(port, b">")
+        if self.gain != 24:
+            for letter in _CHANNEL_LETTERS[: self.channels]:
+                _command(port, b"x%c0%d0110X" % (letter, _GAINS.index(self.gain)))
+        port.write(b"b")
+
+    def stop(self, port: Port) -> None:
+        port.write(b"s")
+
+
+def reset(port: Port) -> bytes:
+    """Stop and reset a Cyton, which may have been left streaming, and return its banner."""
+    port.write(b"s")
+    drain(port)
+    reply = _command(port, b"v", _RESET_TIMEOUT_S)
+    if _MAKER not in reply and reply.endswith(_END):  # that was a late reply to something else
+        reply = _command(port, b"", _RESET_TIMEOUT_S)
+    if _MAKER not in reply or _END not in reply:
+        found = f"{len(reply)} bytes that are not its banner" if reply else "no answer"
+        raise NoAnswer(
+            f"no Cyton on {port.name}: a reset got {found}; switch the board to PC and the dongle to GPIO 6, "
+            "or check --port and --device with `icaedge ports`"
+        )
+    return reply[reply.index(_MAKER) :]
+
+
+def _command(port: Port, command: bytes, timeout_s: float = _REPLY_TIMEOUT_S) -> bytes:
+    reply = ask(port, command, _END, timeout_s)
+    if failure := re.search(rb"Failure[ -#%-~]*", reply):
+        raise NoAnswer(
+            f'the dongle on {port.name} answers "{failure[0].decode()}"; '
+            "switch the Cyton on, charge its battery, or bring it nearer"
+        )
+    return reply
+
+
+class _DaisyDecoder(FrameDecoder):
+    """Joins each even frame (channels 9 to 16) with the next (1 to 8), and drops a half that is alone."""
+
+    _half = b""
+    _position: int | None = None  # the next frame's number, whose parity is its counter's
+    _delivered = 0  # the number of the next pair, if none is lost
+    _restarted = False
+
+    def bytes_needed(self, samples: int) -> int:
+        return super().bytes_needed(2 * samples - bool(self._half))
+
+    def _chunks(self, runs: list[Run]) -> list[Chunk]:
+        size = _FRAME.size
+        chunks = []
+        for frames, lost, restarted in runs:
+            if self._position is None or restarted:
+                # Frame 0 is averaged with a sample that was never taken, so its pair is left out.
+                self._position, self._half = frames[1], b""
+                self._delivered = frames[1] // 2 + 1 if frames[1] < 2 else (frames[1] + 1) // 2
+                self._restarted = restarted
+            elif lost:
+                self._position, self._half = self._position + lost, b""
+            first = self._position - bool(self._half)
+            self._position += len(frames) // size
+            pair = max((first + 1) // 2, self._delivered)
+            frames = (self._half + frames)[(2 * pair - first) * size :]
+            count = len(frames) // (2 * size)
+            frames, self._half = frames[: 2 * size * count], frames[2 * size * count :]
+            if count:
+                counts = _FRAME.words.read(frames, size + 2, (2, 8, count), (-size, 3, 2 * size))
+                triggers = tuple((frame // 2, code) for frame, code in self._triggers(frames))
+                samples = self._microvolts(counts).reshape(16, count)
+                chunks.append(Chunk(samples, pair - self._delivered, self._restarted, triggers))
+                self._delivered, self._restarted = pair + count, False
+        return chunks
+
+
+class _CytonFirmware(Firmware):
+    _COMMAND = re.compile(rb"x.{7}X|z.{3}Z|[/~`\xf0].|[^xz/~`\xf0]|x(?=.{8})|z(?=.{4})", re.DOTALL)
+
+    def __init__(self, amplifier: Amplifier) -> None:
+        super().__init__(amplifier)
+        self._heard = b""
+        self._marker = 0
+        self.power_on()
+
+    def power_on(self) -> bytes:
+        self.streaming = False
+        self._daisy = self.amplifier.channels == 16
+        daisy = b"On Daisy ADS1299 Device ID: 0x3E\n" if self._daisy else b""
+        return (
+            b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n"
+            b"%sLIS3DH Device ID: 0x33\nFirmware: v3.1.2\n$$$" % daisy
+        )
+
+    def hear(self, commands: bytes) -> bytes:
+        self._heard += commands
+        reply = b""
+        while command := self._COMMAND.match(self._heard):
+            self._heard = self._heard[command.end() :]
+            reply += self._obey(command[0])
+        return reply
+
+    def hear_out_of_reach(self, commands: bytes) -> bytes:
+        return _FAILURE if commands else b""
+
+    def _obey(self, command: bytes) -> bytes:
+        if command == b"v":
+            return self.power_on()
+        if command in (b"b", b"s"):
+            self.streaming, self.sent = command == b"b", 0
+        elif command[:1] == b"`":
+            self._marker = command[1]
+        elif command == b"c" and self._daisy:
+            self._daisy = False
+            return b"daisy removed$$$"
+        elif command == b"C":
+            was_attached, self._daisy = self._daisy, self.amplifier.channels == 16
+            if not self._daisy:
+                return b"no daisy to attach!8$$$"
+            return b"16$$$" if was_attached else b"daisy attached16$$$"
+        elif self.streaming:
+            pass  # a reply would only be noise among the frames
+        elif len(command) > 2:
+            what = b"Channel" if command[:1] == b"x" else b"Lead off"
+            return b"Success: %s set for %d$$$" % (what, _CHANNEL_LETTERS.find(command[1]) + 1)
+        elif command in _REPLIES:
+            return _REPLIES[command] + _END
+        return b""
+
+    def send(self, counts: np.ndarray, codes: np.ndarray | None = None) -> bytes:
+        count = counts.shape[1]
+        if not count:
+            return b""
+        marks = np.zeros(count, np.int64) if codes is None else np.where(codes < 256, codes, 0)
+        marks[0], self._marker = marks[0] or self._marker, 0
+        if self.amplifier.channels == 8:
+            return super().send(counts, marks)
+        if not self._daisy:
+            return super().send(counts[:8].repeat(2, axis=1), marks.repeat(2))
+        if self.sent == 0:  # the invalid pair goes first, so that it costs no sample of the recording
+            invalid = np.concatenate([counts[:8, :1], counts[8:, :1] // 2])
+            counts, marks = np.hstack([invalid, counts]), np.append(0, marks)
+        halves = np.stack([counts[8:], counts[:8]], axis=2).reshape(8, -1)
+        return super().send(halves, np.stack([marks, 0 * marks], axis=1).ravel())
+
+
+_REPLIES = {
+    b"d": b"updating channel settings to default",
+    b"D": b"060110",
+    b"V": b"v3.1.2",
+    b"/0": b"Success: default",
+    b"/2": b"Success: analog",
+    b"/3": b"Success: digital",
+    b"/4": b"Success: marker",
+    b"~~": b"Success: Sample rate is 250Hz",
+    b"<": b"Time stamp ON",
+    b">": b"Time stamp OFF",
+    b"\xf0\x07": b"Success: System is Up",
+}

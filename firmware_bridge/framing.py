@@ -1,0 +1,189 @@
+"""Finding frames in a stream of bytes that may start anywhere, lose bytes or carry noise.
+
+These protocols have no checksum and no escaping, so a frame is believed on the evidence of its neighbours:
+
+- A frame that follows the last one directly, with the next counter, is taken at once, unless its payload
+  holds a sync byte. Then it may be a cut frame that another one overlaps, and what follows decides.
+- Any other frame needs the next frame to vouch for it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from firmware_bridge.layout import Layout
+
+_LONGEST_LOSS_TO_ZERO = 16  # frames; a longer jump to counter 0 is far more likely to be a restart
+
+
+class Run(NamedTuple):
+    """Whole frames with consecutive counters."""
+
+    frames: bytes
+    lost: int  # frames missing before it
+    restarted: bool
+
+
+class _Undecided(Exception):
+    """The bytes up to `end` are needed for a verdict."""
+
+    def __init__(self, end: int) -> None:
+        self.end = end
+
+
+class Framer:
+    """Cuts bytes into runs of frames. Of several layouts, it takes the one whose spacing the stream shows."""
+
+    def __init__(self, layouts: Sequence[Layout], banner: bytes = b"") -> None:
+        self.layout = layouts[0]
+        self.skipped_bytes = 0
+        self.pending = b""
+        self._layouts = layouts
+        self._banner = banner
+        self._noise = b""
+        self._banner_seen = False
+        self._locked = False  # `pending` starts where the last frame ended
+        self._expected: int | None = None
+        self._awaited = 0
+        self._counters = bytes(range(self.layout.counter_wrap)) * 4
+
+    def bytes_needed(self, frames: int) -> int:
+        """The fewest further bytes that can complete `frames` frames."""
+        return max(frames * self.layout.size - len(self.pending), self._awaited, 1)
+
+    def feed(self, data: bytes, final: bool = False) -> list[Run]:
+        """The runs that `data` completes. With `final`, take a waiting frame without its successor."""
+        data = self.pending + data
+        runs: list[Run] = []
+        at = self._awaited = 0
+        try:
+            while at < len(data):
+                if self._locked and (count := self._clean_frames(data, at)):
+                    at = self._take(data, at, count, runs)
+                elif self._believe(data, at, final):
+                    at = self._take(data, at, 1, runs)
+                elif final:
+                    break
+                else:
+                    at = self._skip(data, at)
+        except _Undecided as undecided:
+            self._awaited = undecided.end - len(data)
+        self.pending = data[at:]
+        return runs
+
+    def _clean_frames(self, data: bytes, at: int) -> int:
+        """How many frames at `at` are beyond doubt. Slices of `bytes` beat numpy at these sizes."""
+        layout = self.layout
+        size = layout.size
+        count = min((len(data) - at) // size, 3 * layout.counter_wrap)
+        for offset, allowed in layout.marks:
+            count -= len(data[at + offset : at + count * size : size].lstrip(allowed))
+        if layout.counter_offset is not None and self._expected is not None:
+            found = data[at + layout.counter_offset : at + count * size : size]
+            wanted = self._counters[self._expected : self._expected + count]
+            if found != wanted:
+                count = next(index for index in range(count) if found[index] != wanted[index])
+        end = at + count * size
+        if count and not layout.unmistakable and data.find(layout.sync[:1], end - size + 1, end) >= 0:
+            return count - 1
+        return count
+
+    def _believe(self, data: bytes, at: int, final: bool) -> bool:
+        if not self._locked:
+            return self._lock(data, at, final)
+        layout = self.layout
+        if not self._frame_at(layout, data, at, final=False):
+            return False
+        if layout.unmistakable:
+            return True
+        after = at + layout.size
+        jump = self._ahead(data, at, self._expected)
+        if jump == 0:
+            if (final and after == len(data)) or self._header_at(data, after, at, final):
+                return True
+            inner = [start for start in range(at + 1, after) if data[start] == layout.sync[0]]
+            if final:
+                return not any(self._header_at(data, start, at, final) for start in inner)
+            return not any(self._pair_at(layout, data, start, final) for start in inner)
+        if not self._frame_at(layout, data, after, final):
+            return final and after == len(data)
+        # A damaged counter jumps away and back, which a loss does not.
+        return self._ahead(data, after, self._expected) > jump or self._pair_at(layout, data, at, final)
+
+    def _lock(self, data: bytes, at: int, final: bool) -> bool:
+        for layout in self._layouts:
+            if not self._frame_at(layout, data, at, final and len(self._layouts) > 1):
+                continue
+            alone = final and at + layout.size == len(data) and self.skipped_bytes == 0
+            if layout.unmistakable or alone or self._pair_at(layout, data, at, final):
+                self.layout = layout
+                return True
+        return False
+
+    def _frame_at(self, layout: Layout, data: bytes, at: int, final: bool) -> bool:
+        if at < len(data) and data[at] != layout.sync[0]:
+            return False
+        if at + layout.size <= len(data):
+            return layout.fits(data, at)
+        if final:
+            return False
+        raise _Undecided(at + layout.size)
+
+    def _pair_at(self, layout: Layout, data: bytes, at: int, final: bool) -> bool:
+        after = at + layout.size
+        if not (self._frame_at(layout, data, at, final) and self._frame_at(layout, data, after, final)):
+            return False
+        return self._ahead(data, after, self._next_counter(data, at)) == 0
+
+    def _header_at(self, data: bytes, at: int, previous: int, final: bool) -> bool:
+        """Whether the successor of the frame at `previous` begins at `at`."""
+        layout = self.layout
+        end = at + max(len(layout.sync), (layout.counter_offset or 0) + 1)
+        if end > len(data):
+            if final:
+                return False
+            raise _Undecided(end)
+        return data.startswith(layout.sync, at) and not self._ahead(
+            data, at, self._next_counter(data, previous)
+        )
+
+    def _next_counter(self, data: bytes, at: int) -> int | None:
+        offset = self.layout.counter_offset
+        return None if offset is None else (data[at + offset] + 1) % self.layout.counter_wrap
+
+    def _ahead(self, data: bytes, at: int, expected: int | None) -> int:
+        """By how much the counter of the frame at `at` is past `expected`."""
+        offset = self.layout.counter_offset
+        if offset is None or expected is None:
+            return 0
+        return (data[at + offset] - expected) % self.layout.counter_wrap
+
+    def _take(self, data: bytes, at: int, count: int, runs: list[Run]) -> int:
+        layout = self.layout
+        end = at + count * layout.size
+        lost = self._ahead(data, at, self._expected)
+        restarted = self._banner_seen or (
+            lost > 0
+            and (
+                lost == layout.counter_wrap - 1  # the counter stands still
+                or (lost > _LONGEST_LOSS_TO_ZERO and self._ahead(data, at, 0) == 0)
+            )
+        )
+        if runs and self._locked and not lost and not restarted:
+            runs[-1] = runs[-1]._replace(frames=runs[-1].frames + data[at:end])
+        else:
+            runs.append(Run(data[at:end], 0 if restarted else lost, restarted))
+        self._layouts = (layout,)
+        self._expected = self._next_counter(data, end - layout.size)
+        self._locked, self._banner_seen = True, False
+        return end
+
+    def _skip(self, data: bytes, at: int) -> int:
+        end = data.find(self.layout.sync[:1], at + 1)
+        end = len(data) if end < 0 else end
+        if self._banner and self._expected is not None:
+            noise = self._noise + data[at:end]
+            self._banner_seen |= self._banner in noise
+            self._noise = noise[1 - len(self._banner) :]
+        self.skipped_bytes += end - at
+        self._locked = False
+        return end

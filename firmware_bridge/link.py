@@ -1,0 +1,158 @@
+"""A streaming amplifier on a serial port."""
+
+import contextlib
+import logging
+import time
+
+from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.decoding import Chunk
+from firmware_bridge.port import READ_TIMEOUT_S, Disconnected, Port, open_port
+
+log = logging.getLogger(__name__)
+
+_LONGEST_NAP_S = 0.012  # bounds the delay after a block's last byte, however the bytes are bunched
+_FLOOD_BYTES = 1024  # after a read this large, a nap could let the system's 4 kB buffer fill
+_PAUSE_S = 0.15  # longer than the spacing of any adapter's bursts
+_LONGEST_STALL_S = 0.5  # without a counter, a longer silence is taken for a loss
+_RATE_SPAN_S = 10.0
+_RATE_TOLERANCE = 0.015  # 250 Hz for 256 Hz, the commonest mistake, is 2.3 %
+
+
+class Link:
+    """Opens `port`, starts the amplifier and reads samples; closing it stops the amplifier.
+
+    Raises a `firmware_bridge.port.LinkError` for whatever may pass by itself. To recover from one, or from
+    a long silence, close the link and make another.
+    """
+
+    def __init__(self, port: str, amplifier: Amplifier) -> None:
+        self.amplifier = amplifier
+        self.decoder = amplifier.decoder()
+        self.measured_rate_hz: float | None = None  # known after 10 s of unbroken streaming
+        self._port: Port = open_port(port, amplifier.baud, amplifier.rtscts)
+        self.port = self._port.name or port
+        self._failure: OSError | None = None
+        self._last_byte_at: float | None = None
+        self._quiet_s = 0.0  # since the last byte
+        self._pause_s = 0.0  # the longest since the last chunk
+        self._bytes_per_s = amplifier.rate_hz * amplifier.bytes_per_sample
+        self._rate_reported = False
+        self._rate_since: float | None = None
+        self._rate_samples = 0
+        try:
+            amplifier.start(self._port)
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                self._port.close()
+            if isinstance(error, OSError):
+                raise self._disconnected() from error
+            raise
+
+    def __enter__(self) -> "Link":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self.amplifier.stop(self._port)
+        with contextlib.suppress(OSError):
+            self._port.close()
+
+    def send(self, command: bytes) -> None:
+        """Write to the amplifier; for example a backtick and one byte mark a Cyton's next sample."""
+        try:
+            self._port.write(command)
+        except OSError as error:
+            raise self._disconnected() from error
+
+    def read(self, samples: int = 1, timeout_s: float = 0.25) -> list[Chunk]:
+        """Wait for `samples` more samples and return all that have come; fewer, or none, after `timeout_s`.
+
+        Ask for as many as the next decision needs: they are then decoded in one go, as soon as they are in.
+        A chunk's `lost` includes whole counter cycles, which only the clock shows.
+        """
+        deadline = time.monotonic() + timeout_s
+        chunks: list[Chunk] = []
+        while samples > 0 and self._failure is None:
+            needed = self.decoder.bytes_needed(samples)
+            # The last frame may be here already, waiting for a look at the next. That is worth one read.
+            data = self._collect(needed, deadline if samples > 1 else 0.0)
+            fresh = self.decoder.feed(data)
+            if not data or self._quiet_s > _PAUSE_S:
+                fresh += self.decoder.flush()
+            if fresh:
+                fresh[0] = self._with_unseen_loss(fresh[0])
+                self._measure_rate(fresh)
+                chunks += fresh
+                samples -= sum(chunk.samples_uv.shape[1] + chunk.lost for chunk in fresh)
+            if time.monotonic() >= deadline:
+                break
+        if self._failure is not None:
+            chunks += self.decoder.flush()
+            if not chunks:
+                raise self._disconnected() from self._failure
+        return chunks
+
+    def _collect(self, needed: int, deadline: float) -> bytes:
+        """At least `needed` bytes, unless the deadline passes or the stream pauses.
+
+        pyserial's own `read(needed)` would wake for every USB packet, and drop what it has if the port goes.
+        """
+        port, data = self._port, b""
+        try:
+            while True:
+                looked_at = time.monotonic()
+                piece = port.read(port.in_waiting or 1)
+                now = time.monotonic()
+                if piece:
+                    data += piece
+                    self._pause_s = max(self._pause_s, self._quiet_s)
+                    self._last_byte_at, self._quiet_s = now, 0.0
+                elif self._last_byte_at is not None:
+                    # Only silence that was witnessed counts: a slow caller's bytes wait in the buffer.
+                    self._quiet_s = looked_at + READ_TIMEOUT_S - self._last_byte_at
+                if len(data) >= needed or (data and self._quiet_s > _PAUSE_S):
+                    return data
+                if now >= deadline:
+                    return data + port.read(port.in_waiting)
+                if 0 < len(piece) < _FLOOD_BYTES and (missing := needed - len(data) - port.in_waiting) > 0:
+                    time.sleep(min(missing / self._bytes_per_s, _LONGEST_NAP_S))
+        except OSError as error:
+            self._failure = error
+            return data
+
+    def _with_unseen_loss(self, chunk: Chunk) -> Chunk:
+        """Add the samples of a pause that the counter does not show."""
+        pause_s, self._pause_s = self._pause_s, 0.0
+        if pause_s <= _PAUSE_S or chunk.restarted:
+            return chunk
+        self._rate_since = None
+        unseen = pause_s * self.amplifier.rate_hz - chunk.lost
+        cycle = self.amplifier.cycle_samples
+        if cycle is None:
+            return chunk._replace(lost=chunk.lost + round(unseen)) if pause_s > _LONGEST_STALL_S else chunk
+        # A pause of under three quarters of a cycle is a delay on the way, after which the frames catch up.
+        return chunk._replace(lost=chunk.lost + cycle * max(0, int(unseen / cycle + 0.25)))
+
+    def _measure_rate(self, chunks: list[Chunk]) -> None:
+        now = time.monotonic()
+        if self._rate_since is None or any(chunk.restarted for chunk in chunks):
+            self._rate_since, self._rate_samples = now, 0
+            return
+        self._rate_samples += sum(chunk.samples_uv.shape[1] + chunk.lost for chunk in chunks)
+        if now - self._rate_since < _RATE_SPAN_S:
+            return
+        self.measured_rate_hz = self._rate_samples / (now - self._rate_since)
+        nominal = self.amplifier.rate_hz
+        if not self._rate_reported and abs(self.measured_rate_hz / nominal - 1) > _RATE_TOLERANCE:
+            self._rate_reported = True
+            log.warning(
+                "the %s on %s sends %.1f samples a second, not %g; unless this is a replay at another speed, "
+                "give the true rate with --setting rate_hz=N and train for it",
+                *(self.amplifier.name, self.port, self.measured_rate_hz, nominal),
+            )
+
+    def _disconnected(self) -> Disconnected:
+        return Disconnected(f"the {self.amplifier.name} on {self.port} was disconnected; check its cable")
