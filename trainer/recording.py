@@ -13,6 +13,13 @@ class Event:
     onset_s: float
     code: str
     duration_s: float = 0.0
+    skipped_s: float = 0.0  # known time that the breaks before it left out
+    channel: str = ""  # the trigger channel that it came from; empty for an annotation
+
+    @property
+    def clock_s(self) -> float:
+        """The onset on the wall clock. Use it for the time between two events."""
+        return self.onset_s + self.skipped_s
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class Epoch:
 
     label: str | None
     person: str | None = None
+    part: str | None = None  # "train" or "test", in a file that comes divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,13 @@ class Recording:
     name: str = ""
     left_out: dict[str, str] = field(default_factory=dict)  # channel -> why it is not EEG
     warnings: tuple[str, ...] = ()
+    bad_channels: dict[str, str] = field(default_factory=dict)  # member of `channels` -> why it is of no use
+    person: str | None = None  # where the layout names one, as BIDS does
+    device: str | None = None  # the amplifier, in a file that icaedge recorded
+
+    @property
+    def good_channels(self) -> tuple[str, ...]:
+        return tuple(name for name in self.channels if name not in self.bad_channels)
 
     @property
     def duration_s(self) -> float:

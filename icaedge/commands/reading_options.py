@@ -1,0 +1,30 @@
+"""The options of every command that reads recordings."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., object])
+
+_OPTIONS = (
+    click.option(
+        "--rate", "rate_hz", type=float, metavar="HZ", help="Samples a second, if a file does not say."
+    ),
+    click.option(
+        "--unit", metavar="V|mV|uV|nV", help="Unit of the stored numbers, if a file does not say or is wrong."
+    ),
+    click.option(
+        "--montage",
+        metavar="NAMES",
+        help="Names for numbered channels: Fp1,Fp2,... in order (- for an unused one), OLD=NEW,..., "
+        "a file of names, an amplifier, or biosemi16/32/64.",
+    ),
+)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the parameters `rate_hz`, `unit` and `montage`, named as in `trainer.readers.ReadOptions`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command

@@ -1,0 +1,51 @@
+"""Recordings as people save them, read into one form."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.text import unreadable
+from trainer.readers.conforming import conform
+from trainer.readers.formats import format_of
+from trainer.readers.interpretation import interpret
+from trainer.readers.paths import expand, main_file
+from trainer.readers.source import ReadOptions
+from trainer.recording import Recording
+
+__all__ = ["ReadOptions", "conform", "expand", "from_mne", "read_recording"]
+
+
+def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Recording:
+    """Everything that the file holds, in microvolts, with its faults named but still there.
+
+    Pass the result through `conform` before computing with it.
+    """
+    path, options = main_file(Path(path)), options or ReadOptions()
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise unreadable(path, error) from error
+    kind = "recording"
+    try:
+        format_ = format_of(path, options)
+        kind = format_.name
+        return interpret(format_.read(path, options), options, path.name)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except ImportError:
+        raise
+    except MemoryError as error:
+        raise InputError(f"{path}: it does not fit in memory; split it, or check it for damage") from error
+    except Exception as error:  # what a library raises on a damaged file is of no one type
+        raise InputError(
+            f"{path}: cannot be read as {kind}; it is damaged, cut short or misnamed "
+            f"({type(error).__name__}: {error})"
+        ) from error
+
+
+def from_mne(raw_or_epochs: Any, options: ReadOptions | None = None, name: str = "MNE data") -> Recording:
+    """As `read_recording`, for MNE's Raw or Epochs. The object is not changed."""
+    from trainer.readers.mne_objects import source_of
+
+    return interpret(source_of(raw_or_epochs), options or ReadOptions(), name)

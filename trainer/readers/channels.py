@@ -1,0 +1,132 @@
+"""Which signals are EEG, and what each is called."""
+
+import re
+from collections import Counter
+
+from firmware_bridge.electrodes import EARS, derivation
+from trainer.readers.source import Signal
+from trainer.readers.units import is_stated, microvolts_in
+
+EEG, EOG, TRIGGER = "eeg", "eog", "trigger"
+
+# Each is tried, in this order, at the start of every word of a label. `\b` asks for the whole word.
+_KINDS = {
+    EOG: r"[hvlr]?eog|[lr]oc\b|[lr]o [12]\b|[si]o [12]\b|[hv]eo[lru]?\b|^h[lr]$|^v[ab]$|eye (?!track|pos)",
+    "heart signal": r"e[ck]g|heart|hr\b|bpm\b|ppg|pleth|bvp\b",
+    "muscle signal": r"emg|chin\b|leg\b|submental",
+    "contact quality": r"cq\b|eq\b|hsi\b|quality|imp\b|impedance|contact|resistance|head ?band|poor ?signal",
+    "band power": r"pow\b|power|(delta|theta|alpha|beta|gamma) [a-z]+ ?[\dz]|^pm |attention|meditation",
+    "battery level": r"batt",
+    "motion sensor": r"acc\b|acc[xyz]\b|accel|gyr|mag[xyz]?\b|magnet|mot\b|motion|quat|imu\b|^[ag]?[xyz]$",
+    "vehicle position": r"vehicle|lane\b|steer|wheel|speed|position",
+    "clock": r"time|date|clock|^t$|^ts$|^secs?$|^seconds$|^ms$|unix|elapsed|lsl\b",
+    TRIGGER: r"status|stim|sti\b|trig|trg\b|mark|mrk\b|event|label|class\b|target|annot|condition|^state$",
+    "counter": r"count|index|idx\b|^samples?$|sample (n|id)|packet|package|seq|frame|^epoch|^trial|^id$|unnamed",
+    "other sensor": r"resp|breath|airflow|thora|abdo|snore|s[ap]o 2|temp\b|temperature|gsr\b|eda\b|erg\b|ergo|"
+    r"photic|photo|light|audio|mic\b|pupil|gaze",
+    "auxiliary input": r"aux|analog|digital|misc|other|not used|unused|interpolated|validation|^dc \d|^subj",
+}
+_PATTERNS = {kind: re.compile(rf"\b(?:{pattern})") for kind, pattern in _KINDS.items()}
+_NUMBERED = re.compile(r"(\D*?)[\s_.#-]*\d+(?:-ref)?", re.IGNORECASE)
+_CHANNEL_WORD = re.compile(r"(eeg|exg)?[\s_.-]*(e|ch|chan|channel|electrode|raw)?", re.IGNORECASE)
+_BANK = re.compile(r"(?:\d-)?[A-Z]\d{1,2}")  # BioSemi numbers its sockets A1 to A32, B1 to B32, ...
+_SMALLEST_CAP = 4
+
+
+def kind_by_name(label: str) -> str | None:
+    """What a label says that a signal is, if it says that it is not EEG."""
+    if derivation(label)[0]:
+        return None
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)", " ", label)
+    words = " ".join(re.findall(r"[^\W_]+", spaced)).lower()
+    return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
+
+
+def sort_signals(signals: list[Signal]) -> list[str]:
+    """For each signal: EEG, EOG, TRIGGER, or why it is left out."""
+    kinds = [_kind_alone(signal) for signal in signals]
+    open_ = [index for index, kind in enumerate(kinds) if kind == EEG]
+    believed = _believed([signals[index].label for index in open_])
+    some_volts = any(microvolts_in(signals[index].unit) for index in open_)
+    for index in open_:
+        signal = signals[index]
+        if signal.kind == EEG or signal.label in believed:
+            continue
+        if believed:
+            kinds[index] = "not named like the EEG channels"
+        elif some_volts and not is_stated(signal.unit):
+            kinds[index] = "no unit, unlike the EEG channels"
+    return kinds
+
+
+def _kind_alone(signal: Signal) -> str:
+    if signal.kind not in ("", EEG):
+        return signal.kind
+    named = kind_by_name(signal.label)
+    if named in (None, EOG) and is_stated(signal.unit) and microvolts_in(signal.unit) is None:
+        return f"measured in {signal.unit}, not volts"
+    if all(end in EARS for end in derivation(signal.label)):
+        return "one ear against the other"
+    return named or EEG
+
+
+def _believed(labels: list[str]) -> set[str]:
+    """The labels that look like a cap's: electrodes, anything called EEG, or one numbered family."""
+    if is_banked(labels):
+        return {label for label in labels if _BANK.fullmatch(label) or derivation(label)[0]}
+    electrodes = {label for label in labels if derivation(label)[0]}
+    families: dict[str, set[str]] = {}
+    for label in labels:
+        if label not in electrodes and (numbered := _NUMBERED.fullmatch(label)):
+            families.setdefault(numbered[1].lower(), set()).add(label)
+    believed = electrodes | {label for label in labels if label.upper().startswith("EEG")}
+    for stem, family in families.items():
+        if len(family) > len(electrodes) and (_CHANNEL_WORD.fullmatch(stem) or len(family) >= _SMALLEST_CAP):
+            believed |= family
+    return believed
+
+
+def is_banked(labels: list[str]) -> bool:
+    """Whether names such as C3 and F4 are socket numbers here, and not places on the head."""
+    return {"A1", "A2", "A3", "A4"} <= {label.rpartition("-")[2] for label in labels}
+
+
+def name_channels(labels: list[str]) -> tuple[list[str], str, list[str]]:
+    """Today's names for EEG labels, all different; the reference that they name; and warnings."""
+    parts = [derivation(label) for label in labels]
+    references = {reference for electrode, reference in parts if electrode and reference}
+    scalp = {name for name in references if name not in EARS and derivation(name)[0]}
+    bipolar = bool(scalp) and len(references) > 1
+    names = [
+        f"{electrode}-{reference}" if bipolar and reference in scalp else electrode or label.strip()
+        for label, (electrode, reference) in zip(labels, parts, strict=True)
+    ]
+    warnings = []
+    if bipolar:
+        warnings.append("the channels are bipolar pairs, so none stands for a single electrode")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        warnings.append(
+            f"more than one channel is called {', '.join(repeated)}; the later ones are named "
+            f"'{repeated[0]} (2)' and so on (--montage OLD=NEW renames them)"
+        )
+    return distinct(names), "bipolar" if bipolar else _reference(references), warnings
+
+
+def distinct(names: list[str]) -> list[str]:
+    taken: dict[str, None] = {}
+    for name in names:
+        candidate, number = name, 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{name} ({number})"
+        taken[candidate] = None
+    return list(taken)
+
+
+def _reference(named: set[str]) -> str:
+    if len(named) == 1 and derivation(only := min(named))[0]:
+        return only
+    words = {name.upper() for name in named}
+    if words and words <= {"AR", "AV", "AVG", "AVE", "CAR"}:
+        return "average"
+    return "ears" if words and all(word == "LE" or word[:2] in EARS for word in words) else "unknown"

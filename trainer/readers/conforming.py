@@ -1,0 +1,135 @@
+"""A recording in the shape that a model wants: its channels, its rate, and nothing that is not signal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edge.recorder import marks
+from firmware_bridge.electrodes import canonical
+from firmware_bridge.errors import InputError
+from trainer.readers.limits import check_size
+from trainer.readers.montage import is_unplaced
+from trainer.readers.resampling import rate_ratio, resample, resampled_length
+from trainer.readers.screening import dead_channels, runs
+from trainer.readers.source import some
+from trainer.readers.timeline import into_stretches, is_bad_span
+from trainer.recording import Recording
+
+_BRIDGED_SAMPLES = 4  # the live stream bridges so short a loss too
+
+
+def conform(
+    recording: Recording,
+    channels: Sequence[str] | None = None,
+    rate_hz: float | None = None,
+    *,
+    clean: bool = True,
+) -> Recording:
+    """Pick and order `channels` (default: the good ones), cut out what is unusable, and resample each stretch.
+
+    Every cut leaves a break, events move with their samples, and no NaN remains. An epoch is kept or dropped
+    whole. `channels` may name eye channels too. With `clean=False`, flat, railed and marked stretches stay, as
+    an amplifier would have sent them; only NaN and the padding at the end go.
+    """
+    if channels is None:
+        channels = (clean and recording.good_channels) or recording.channels
+    names, rows = _pick(recording, channels)
+    rate_hz = float(rate_hz or recording.rate_hz)
+    keep = _usable(recording, names, rows, clean)
+    stretches, epochs = recording.stretches(), recording.epochs
+    if epochs:
+        whole = [bool(keep[start:stop].all()) for start, stop in stretches]
+        epochs = tuple(epoch for epoch, kept in zip(epochs, whole, strict=True) if kept)
+        pieces = np.array(stretches)[whole]
+    else:
+        pieces = np.concatenate([start + runs(keep[start:stop]) for start, stop in stretches])
+    if not len(pieces):
+        raise InputError(f"{recording.name}: nothing is left once missing, flat and railed stretches are cut")
+
+    ratio = rate_ratio(recording.rate_hz, rate_hz)
+    edges = np.cumsum([0, *(resampled_length(int(stop - start), ratio) for start, stop in pieces)])
+    eog = [] if recording.eog_uv is None else [_bridged(row) for row in recording.eog_uv]
+    check_size(len(rows) + len(eog), edges[-1], rate_hz)
+    samples = np.empty((len(rows) + len(eog), edges[-1]))
+    for out, row in zip(samples, [*rows, *eog], strict=True):
+        if epochs:
+            out[:] = resample(row[pieces[:, :1] + np.arange(pieces[0, 1] - pieces[0, 0])], ratio).ravel()
+        else:
+            for (start, stop), at, end in zip(pieces, edges, edges[1:], strict=False):
+                out[at:end] = resample(row[start:stop], ratio)
+
+    # Event times are scaled as the samples were, in case the ratio is not exact.
+    stretch = float(ratio) * recording.rate_hz / rate_hz
+    events = [
+        replace(e, onset_s=e.onset_s * stretch, duration_s=e.duration_s * stretch) for e in recording.events
+    ]
+    starts_s, lengths_s = pieces[:, 0] / recording.rate_hz * stretch, np.diff(edges) / rate_hz
+    return replace(
+        recording,
+        samples_uv=samples[: len(rows)],
+        rate_hz=rate_hz,
+        channels=tuple(names),
+        events=tuple(into_stretches(events, starts_s, lengths_s)),
+        breaks=tuple(edges[1:-1].tolist()),
+        epochs=epochs,
+        eog_uv=samples[len(rows) :] if eog else None,
+        bad_channels={name: why for name, why in recording.bad_channels.items() if name in names},
+    )
+
+
+def _pick(recording: Recording, wanted: Sequence[str]) -> tuple[list[str], list[np.ndarray]]:
+    rows = [*recording.samples_uv, *(() if recording.eog_uv is None else recording.eog_uv)]
+    have = [*recording.channels, *recording.eog_channels]
+    index_of = {name.lower(): index for index, name in enumerate(have)}
+    for index, name in enumerate(have):
+        if "-" not in name:  # a bipolar pair must not pass for its first electrode
+            index_of.setdefault(canonical(name).lower(), index)
+    found = [index_of.get(name.strip().lower(), index_of.get(canonical(name).lower())) for name in wanted]
+    if missing := [name for name, index in zip(wanted, found, strict=True) if index is None]:
+        left_out = [
+            f"{name} was left out ({why}). " for name, why in recording.left_out.items() if name in missing
+        ]
+        remedy = "Name them with --montage" if is_unplaced(have) else "Choose among them with --channels"
+        raise InputError(
+            f"{recording.name} has no channel {some(missing)}. {''.join(left_out)}"
+            f"Its EEG channels are {some(recording.channels, 70)}. {remedy}"
+        )
+    indices = [index for index in found if index is not None]
+    if twice := sorted({have[index] for index in indices if indices.count(index) > 1}):
+        raise InputError(f"channel {some(twice)} is asked for twice; name each channel once")
+    return [have[i] if "-" in have[i] else canonical(have[i]) for i in indices], [rows[i] for i in indices]
+
+
+def _usable(recording: Recording, names: list[str], rows: list[np.ndarray], clean: bool) -> np.ndarray:
+    dead, blank, spoilt = dead_channels(rows, names, recording.rate_hz)
+    if not clean:
+        dead = {name: why for name, why in dead.items() if why.startswith("missing")}
+        spoilt = np.zeros_like(blank)
+        if blank[-1] and not blank.all():
+            spoilt[runs(blank)[-1, 0] :] = True
+        for row in rows:
+            spoilt |= ~np.isfinite(row)
+    if dead:
+        reasons = some([f"channel {name} is {why}" for name, why in dead.items()], 4)
+        raise InputError(f"{recording.name}: {reasons}; train without it (--channels), or leave the file out")
+    for event in recording.events:
+        if clean and is_bad_span(event):
+            start, stop = (
+                round(t * recording.rate_hz) for t in (event.onset_s, event.onset_s + event.duration_s)
+            )
+            if event.code != marks.FILLED or stop - start > _BRIDGED_SAMPLES:
+                spoilt[max(start, 0) : stop] = True
+    return ~spoilt
+
+
+def _bridged(row: np.ndarray) -> np.ndarray:
+    """An eye channel with straight lines over its holes, which are no reason to lose the EEG beside them."""
+    known = np.isfinite(row)
+    if known.all():
+        return row
+    return (
+        np.interp(np.arange(len(row)), np.flatnonzero(known), row[known])
+        if known.any()
+        else np.zeros_like(row)
+    )

@@ -1,0 +1,239 @@
+"""EDF, EDF+ and BDF, plain or gzipped (https://www.edfplus.info/specs/).
+
+Parsed here because the record times of a discontinuous file, and the size of one that was never closed, must
+be known before anything is allocated or joined.
+"""
+
+import gzip
+import io
+import math
+import re
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from trainer.readers.channels import TRIGGER, kind_by_name
+from trainer.readers.limits import MAX_VALUES, check_size
+from trainer.readers.source import ReadOptions, Signal, Source, code_text
+from trainer.readers.timeline import into_stretches
+from trainer.recording import Event
+
+_BLOCK = 256  # bytes in the main header, and in each signal's
+_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d*\.?\d*))?\x14([^\x00]*)")
+_CODE_BITS = 0xFFFF  # above them BioSemi keeps battery, speed and contact flags
+_NEW_EPOCH_BIT = 1 << 16  # BioSemi raises it when saving resumes after a pause
+
+
+@dataclass(frozen=True)
+class _Channel:
+    label: str
+    unit: str
+    gain: float  # physical = gain * digital + offset; NaN if the header gives no range
+    offset: float
+    first: int  # byte within a record
+    samples: int  # in a record
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+
+@dataclass(frozen=True)
+class _Header:
+    width: int  # bytes a sample
+    description: str
+    discontinuous: bool
+    records: int
+    record_s: float
+    channels: list[_Channel]
+
+    @property
+    def record_bytes(self) -> int:
+        return self.width * sum(channel.samples for channel in self.channels)
+
+
+def read(path: Path, options: ReadOptions) -> Source:
+    with open(path, "rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    with gzip.open(path) if zipped else open(path, "rb") as file:
+        header = _read_header(file)
+        held = None if zipped else (path.stat().st_size - file.tell()) // header.record_bytes
+        records = _read_records(file, header, held)
+    times, events = _annotations(records, header)
+    waves = [channel for channel in header.channels if not channel.is_annotations and channel.samples]
+    if not waves:
+        raise InputError(
+            f"it holds no EEG, only {len(events)} annotations; name the file that has the signals"
+        )
+    source = Source([], simulated="simulated" in header.description.lower())
+    if named := re.search(r"\bref(?:erence)?[=:](\S+)", header.description):
+        source.reference = named[1].replace("_", " ")
+    if len(records) != header.records:
+        source.warnings.append(
+            f"the header counts {header.records} records but the file holds {len(records)}: it was cut short "
+            "or never closed, and what it holds was read"
+        )
+    if not len(records):
+        raise InputError("it holds no samples: it ends before its first record is complete")
+    _follow_clock(source, header, times, events)
+    source.signals = [_signal(records, header, channel) for channel in waves]
+    for channel in waves:
+        if header.width == 3 and channel.label == "Status" and channel.gain == 1:
+            _note_pauses(source, _digital(records, header, channel), channel.samples / header.record_s)
+    return source
+
+
+def _read_header(file: io.BufferedIOBase) -> _Header:
+    main = file.read(_BLOCK)
+    if len(main) < _BLOCK or not (main.startswith(b"\xffBIOSEMI") or main[:8].strip(b" \0") == b"0"):
+        raise InputError("it does not begin with an EDF or BDF header; it is damaged, or in another format")
+    count = int(_number(main[252:256], "number of signals"))
+    check_size(count)
+    block = file.read(_BLOCK * max(count, 0))
+    if count < 1 or len(block) < _BLOCK * count:
+        raise InputError(f"its header announces {count} signals but does not describe them; it is damaged")
+    starts = np.cumsum((0, *_SIGNAL_FIELDS)) * count
+    width, channels, first = 3 if main[0] == 0xFF else 2, [], 0
+    for index in range(count):
+        label, _, unit, *ranges, _, per_record, _ = (
+            block[start + index * size :][:size] for start, size in zip(starts, _SIGNAL_FIELDS, strict=False)
+        )
+        low, high, digital_low, digital_high = (_number(field) for field in ranges)
+        gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else math.nan
+        samples = int(_number(per_record, "number of samples in a record"))
+        channels.append(_Channel(_text(label), _text(unit), gain, low - gain * digital_low, first, samples))
+        first += samples * width
+    if first <= 0 or min(channel.samples for channel in channels) < 0:
+        raise InputError("its header gives its records no length; it is damaged")
+    claimed = _number(main[236:244])
+    records = int(claimed) if math.isfinite(claimed) else -1
+    record_s = _number(main[244:252], "record duration")
+    return _Header(width, _text(main[8:168]), main[195:197] == b"+D", records, record_s, channels)
+
+
+def _text(field: bytes) -> str:
+    try:
+        return field.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")
+
+
+def _number(field: bytes, needed_as: str | None = None) -> float:
+    try:
+        value = float(_text(field).replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if needed_as and not math.isfinite(value):
+        raise InputError(f"its header gives {_text(field)!r} as the {needed_as}; it is damaged")
+    return value
+
+
+def _read_records(file: io.BufferedIOBase, header: _Header, held: int | None) -> np.ndarray:
+    """Every whole record, as bytes (records, record_bytes). `held` is unknown for a gzipped file."""
+    waves = [channel.samples for channel in header.channels if not channel.is_annotations and channel.samples]
+
+    def check(records: int) -> None:
+        if waves and header.record_s <= 0:
+            raise InputError(f"its header says that a record lasts {header.record_s:g} s; it is damaged")
+        if waves:
+            check_size(1, records * max(waves), max(waves) / header.record_s)
+        check_size(1, records * header.record_bytes // header.width)
+
+    if held is not None:
+        check(held)
+        data = bytearray(held * header.record_bytes)
+        file.readinto(data)
+    else:
+        check(max(header.records, 1))
+        data = bytearray()
+        most = header.records * header.record_bytes if header.records > 0 else header.width * MAX_VALUES
+        try:
+            while len(data) <= most and (piece := file.read1(2**20)):
+                data += piece
+                check(len(data) // header.record_bytes)
+        except EOFError:
+            pass  # a cut archive; the count of records will show it
+    whole = len(data) // header.record_bytes
+    return np.frombuffer(data, np.uint8, whole * header.record_bytes).reshape(whole, header.record_bytes)
+
+
+def _bytes_of(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarray:
+    return records[:, channel.first : channel.first + channel.samples * header.width]
+
+
+def _digital(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarray:
+    stored = _bytes_of(records, header, channel)
+    if header.width == 2:
+        return np.ascontiguousarray(stored).view("<i2").ravel()
+    wide = np.zeros((len(records), channel.samples, 4), np.uint8)
+    wide[..., 1:] = stored.reshape(len(records), channel.samples, 3)
+    return wide.view("<i4").ravel() >> 8
+
+
+def _signal(records: np.ndarray, header: _Header, channel: _Channel) -> Signal:
+    decode = _codes if kind_by_name(channel.label) == TRIGGER else _physical
+    rate_hz = round(channel.samples / header.record_s, 9)
+    return Signal(channel.label, partial(decode, records, header, channel), channel.unit, rate_hz=rate_hz)
+
+
+def _physical(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarray:
+    return _digital(records, header, channel) * channel.gain + channel.offset
+
+
+def _codes(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarray:
+    """Some writers scale a trigger channel like any other; others store the code and give a meaningless range."""
+    digital = _digital(records, header, channel).astype(np.int64)
+    levels = np.unique(digital) * channel.gain + channel.offset
+    whole = np.round(levels)
+    if (np.abs(levels - whole) <= abs(channel.gain)).all() and len(np.unique(whole)) == len(levels):
+        digital = np.round(digital * channel.gain + channel.offset).astype(np.int64)
+    return digital & _CODE_BITS if header.width == 3 else digital
+
+
+def _note_pauses(source: Source, status: np.ndarray, rate_hz: float) -> None:
+    resumed = np.flatnonzero(np.diff(status & _NEW_EPOCH_BIT) > 0) + 1
+    if (
+        len(resumed) <= len(status) / rate_hz / 10
+    ):  # any oftener, and the bit is being used for something else
+        source.gaps = dict.fromkeys((resumed / rate_hz).tolist(), 0.0) | source.gaps
+
+
+def _annotations(records: np.ndarray, header: _Header) -> tuple[np.ndarray, list[Event]]:
+    """When each record starts (NaN if it does not say), and the annotations, on the file's clock."""
+    times, events = np.full(len(records), np.nan), []
+    for number, channel in enumerate(channel for channel in header.channels if channel.is_annotations):
+        for index, record in enumerate(_bytes_of(records, header, channel)):
+            for order, (onset, duration, texts) in enumerate(_ANNOTATION_LIST.findall(record.tobytes())):
+                if number == order == 0 and texts[:1] in (b"\x14", b""):
+                    times[index] = float(onset)
+                length = float(duration) if duration.strip(b".") else 0.0
+                events += [
+                    Event(float(onset), code_text(_text(t)), length) for t in texts.split(b"\x14") if t
+                ]
+    return times, events
+
+
+def _follow_clock(source: Source, header: _Header, times: np.ndarray, events: list[Event]) -> None:
+    count, known = len(times), np.flatnonzero(np.isfinite(times))
+    if header.discontinuous and not len(known):
+        raise InputError("it is marked discontinuous (EDF+D) but its records carry no times; it is damaged")
+    late = np.zeros(count)  # how far behind an unbroken recording each record is
+    if len(known):
+        latest = known[np.maximum(np.searchsorted(known, np.arange(count), side="right") - 1, 0)]
+        late = times[latest] - latest * header.record_s
+    half_sample = header.record_s / max(channel.samples for channel in header.channels) / 2
+    steps = np.diff(late)
+    jumps = np.flatnonzero(np.abs(steps) > max(half_sample, 1e-4))
+    if not header.discontinuous and (steps[jumps] < 0).any():
+        jumps = jumps[:0]  # a continuous file whose writer did not keep time
+    firsts = np.r_[0, jumps + 1]
+    source.gaps = {float((jump + 1) * header.record_s): max(float(steps[jump]), 0.0) for jump in jumps}
+    on_clock = [Event(event.onset_s - float(late[0]), event.code, event.duration_s) for event in events]
+    starts_s = firsts * header.record_s + late[firsts] - late[0]
+    source.events = into_stretches(on_clock, starts_s, np.diff(np.r_[firsts, count]) * header.record_s)
+    if lost := len(events) - len(source.events):
+        source.warnings.append(f"{lost} annotations lie in a gap or outside the recording and were left out")

@@ -1,0 +1,201 @@
+"""From a file's contents to a Recording. Every format passes through here, so all follow the same rules."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from edge.recorder import marks
+from firmware_bridge.electrodes import canonical
+from firmware_bridge.errors import InputError
+from trainer.readers import montage
+from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, is_banked, name_channels, sort_signals
+from trainer.readers.limits import check_size
+from trainer.readers.resampling import rate_ratio, resample
+from trainer.readers.screening import screen
+from trainer.readers.source import ReadOptions, Signal, Source, some
+from trainer.readers.timeline import is_boundary, with_skipped_time
+from trainer.readers.triggers import holds_codes, trigger_events
+from trainer.readers.units import scales_to_microvolts
+from trainer.recording import Event, Recording
+
+_SLOWEST_EEG_HZ = 50  # beside faster channels, anything slower is a sensor
+
+
+def interpret(source: Source, options: ReadOptions, name: str) -> Recording:
+    source = _with_own_marks_read(source)
+    warnings = list(source.warnings)
+    signals, kinds = _sorted(source.signals, options, warnings)
+    eeg, eog = ([s for s, kind in zip(signals, kinds, strict=True) if kind == of] for of in (EEG, EOG))
+    left_out = {
+        label: {TRIGGER: "trigger codes", EOG: "eye channel"}.get(kind, kind)
+        for label, kind in zip(distinct([signal.label for signal in signals]), kinds, strict=True)
+        if kind != EEG
+    }
+    if not eeg:
+        found = some([f"{label} ({why})" for label, why in left_out.items()]) or "no signal at all"
+        raise InputError(f"it holds no EEG; found {found}. If one of these is EEG, use --montage OLD=NEW")
+    rate_hz = _rate(source, eeg, options, warnings)
+    samples = _gather([*eeg, *eog], rate_hz, warnings)
+    units = [signal.unit for signal in (*eeg, *eog)]
+    scales, doubts = scales_to_microvolts(samples, units, len(eeg), rate_hz, options.unit)
+    samples *= scales[:, None]
+    channels, reference, remarks = name_channels([signal.label for signal in eeg])
+    bad, average, faults = screen(samples[: len(eeg)], channels, rate_hz)
+    for channel, signal in zip(channels, eeg, strict=True):
+        if signal.bad and channel not in bad:
+            bad[channel] = "marked bad in the file"
+            faults.append(f"channel {channel} is marked bad in the file")
+    triggers = [signal for signal, kind in zip(signals, kinds, strict=True) if kind == TRIGGER]
+    events = _events(source, triggers, rate_hz, samples.shape[1], warnings)
+    breaks = _breaks(source, events, rate_hz, samples.shape[1], warnings)
+    return Recording(
+        samples_uv=samples[: len(eeg)],
+        rate_hz=rate_hz,
+        channels=tuple(channels),
+        events=events,
+        breaks=breaks,
+        epochs=tuple(source.epochs),
+        eog_uv=samples[len(eeg) :] if eog else None,
+        eog_channels=tuple(distinct([signal.label for signal in eog])),
+        reference="average" if average else source.reference if reference == "unknown" else reference,
+        simulated=source.simulated,
+        name=name,
+        left_out=left_out,
+        warnings=(*warnings, *doubts, *remarks, *faults),
+        bad_channels=bad,
+        person=source.person,
+        device=source.device,
+    )
+
+
+def _with_own_marks_read(source: Source) -> Source:
+    """icaedge describes its own recordings in annotations, which survive conversion to another format."""
+    about = [
+        event.code.removeprefix(marks.ABOUT) for event in source.events if event.code.startswith(marks.ABOUT)
+    ]
+    facts = dict(fact.split("=", 1) for fact in about if "=" in fact)
+    version = facts.get("format", "1")
+    if not version.isdigit() or int(version) > marks.FORMAT_VERSION:
+        raise InputError(
+            f"it is in recording format {version}, and this icaedge reads up to {marks.FORMAT_VERSION}; upgrade icaedge"
+        )
+    return replace(
+        source,
+        events=[event for event in source.events if not event.code.startswith(marks.ABOUT)],
+        simulated=source.simulated or facts.get("simulated") == "1",
+        device=facts.get("device", source.device),
+        reference=facts.get("reference", source.reference),
+    )
+
+
+def _sorted(
+    signals: list[Signal], options: ReadOptions, warnings: list[str]
+) -> tuple[list[Signal], list[str]]:
+    """The signals under the names that the user gave them, and the kind of each."""
+    signals, kinds = list(signals), sort_signals(signals)
+    fastest = max((s.rate_hz or 0 for s, kind in zip(signals, kinds, strict=True) if kind == EEG), default=0)
+    for index, signal in enumerate(signals):
+        if kinds[index] == EEG and signal.rate_hz and signal.rate_hz < min(fastest, _SLOWEST_EEG_HZ):
+            kinds[index] = f"sampled at only {signal.rate_hz:g} Hz"
+    eeg = [index for index, kind in enumerate(kinds) if kind == EEG]
+    labels = [signals[index].label for index in eeg]
+    given: dict[int, str] = {}
+    if renames := montage.renames(options.montage):
+        for spellings in ([s.label for s in signals], [canonical(s.label) for s in signals]):
+            given |= {i: renames[old] for i, old in enumerate(distinct(spellings)) if old in renames}
+        if len(given) < len(renames):
+            warnings.append(
+                "--montage renames channels that are not among " + some([s.label for s in signals])
+            )
+    elif eeg and montage.is_unplaced(labels):
+        if options.montage:
+            given = dict(zip(eeg, montage.names_in_order(options.montage, len(eeg)), strict=True))
+        elif is_banked(labels):
+            warnings.append(
+                "A1, A2, A3, ... are socket numbers, not places on the head; --montage names them"
+            )
+        else:
+            warnings.append("the channels have no electrode names; --montage names them")
+    elif options.montage:
+        warnings.append("--montage was not applied, as the file names its electrodes (OLD=NEW renames them)")
+    for index, label in given.items():
+        if label == montage.UNUSED:
+            kinds[index] = "unused, says --montage"
+        else:
+            signals[index] = replace(signals[index], label=label)
+            kinds[index] = sort_signals([Signal(label, signals[index].load)])[0]
+    return signals, kinds
+
+
+def _rate(source: Source, eeg: list[Signal], options: ReadOptions, warnings: list[str]) -> float:
+    counts = Counter(signal.rate_hz for signal in eeg if signal.rate_hz)
+    stated = max(counts, key=lambda rate: (counts[rate], rate)) if counts else source.rate_hz
+    rate_hz = stated or options.rate_hz
+    if rate_hz is None:
+        raise InputError("it does not say how fast it was sampled; give the samples a second with --rate")
+    if options.rate_hz and abs(options.rate_hz / rate_hz - 1) > 1e-6:
+        warnings.append(f"--rate {options.rate_hz:g} was not applied: the file says {rate_hz:g} Hz")
+    return float(rate_hz)
+
+
+def _gather(signals: list[Signal], rate_hz: float, warnings: list[str]) -> np.ndarray:
+    """The stored numbers (signals, samples), all at one rate."""
+    first = next(signal for signal in signals if signal.rate_hz in (None, rate_hz))
+    length = len(first.load())
+    if length == 0:
+        raise InputError("it holds no samples")
+    check_size(len(signals), length, rate_hz)
+    samples = np.empty((len(signals), length))
+    for row, signal in zip(samples, signals, strict=True):
+        values = signal.load()
+        if signal.rate_hz not in (None, rate_hz):
+            warnings.append(f"{signal.label} was resampled from {signal.rate_hz:g} Hz to {rate_hz:g} Hz")
+            values = resample(values, rate_ratio(signal.rate_hz or rate_hz, rate_hz))[:length]
+        row[: len(values)], row[len(values) :] = values, np.nan
+    return samples
+
+
+def _events(
+    source: Source, triggers: list[Signal], rate_hz: float, length: int, warnings: list[str]
+) -> tuple[Event, ...]:
+    if source.epochs:
+        each_s = length / len(source.epochs) / rate_hz
+        return tuple(
+            Event(n * each_s, epoch.label or "epoch", each_s) for n, epoch in enumerate(source.epochs)
+        )
+    events = [event for event in source.events if -0.5 <= event.onset_s * rate_hz <= length]
+    if outside := len(source.events) - len(events):
+        warnings.append(f"{outside} events lie outside the recording and were left out")
+    seen = {(round(event.onset_s * rate_hz), event.code) for event in events}
+    for signal in triggers:
+        values = signal.load()
+        if values.dtype.kind in "OU" or holds_codes(values):
+            found = with_skipped_time(
+                trigger_events(values, signal.rate_hz or rate_hz, signal.label), source.gaps
+            )
+            keyed = {(round(event.onset_s * rate_hz), event.code): event for event in found}
+            events += [event for key, event in keyed.items() if key not in seen]
+            seen |= keyed.keys()
+        else:
+            warnings.append(f"{signal.label} changes too often to hold event codes, so it gave no events")
+    return tuple(sorted(events, key=lambda event: event.onset_s))
+
+
+def _breaks(
+    source: Source, events: tuple[Event, ...], rate_hz: float, length: int, warnings: list[str]
+) -> tuple[int, ...]:
+    if source.epochs:
+        each = length // len(source.epochs)
+        warnings.append(
+            f"already cut into {len(source.epochs)} epochs of {each} samples, which are kept apart"
+        )
+        return tuple(range(each, length, each))
+    times = [*source.gaps, *(event.onset_s for event in events if is_boundary(event))]
+    # EEGLAB puts a boundary half-way between two samples; the later one begins the new stretch.
+    breaks = sorted({index for time in times if 0 < (index := int(time * rate_hz + 0.75)) < length})
+    if breaks:
+        missing = sum(source.gaps.values())
+        lost = f", {missing:.4g} s in all" if missing > 0 else ""
+        warnings.append(f"discontinuous: {len(breaks)} gaps{lost}; no window or filter spans one")
+    return tuple(breaks)

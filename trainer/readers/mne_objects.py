@@ -1,0 +1,105 @@
+"""MNE's Raw and Epochs, and the formats that MNE reads for us: FIF and GDF."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from trainer.readers.channels import EEG, EOG, TRIGGER
+from trainer.readers.limits import check_size
+from trainer.readers.source import ReadOptions, Signal, Source, code_text
+from trainer.recording import Epoch, Event
+
+_KINDS = {"eeg": EEG, "eog": EOG, "stim": TRIGGER}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """MNE logs to standard output, where our data goes, and warns about file names."""
+    with warnings.catch_warnings(), mne.use_log_level("critical"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def read_fif(path: Path, options: ReadOptions) -> Source:
+    with quietly():
+        try:
+            opened = mne.io.read_raw_fif(path, allow_maxshield=True)
+        except ValueError as error:
+            try:
+                opened = mne.read_epochs(path, preload=False)
+            except ValueError:
+                raise error from None
+    return source_of(opened)
+
+
+def read_gdf(path: Path, options: ReadOptions) -> Source:
+    with open(path, "rb") as file:
+        header = file.read(256)
+    if len(header) < 256 or not header.startswith(b"GDF"):
+        raise InputError("it does not begin with a GDF header; it is damaged, or in another format")
+    check_size(int.from_bytes(header[252 : 256 if header[4:5] == b"1" else 254], "little"))
+    if int.from_bytes(header[236:244], "little", signed=True) > path.stat().st_size:
+        raise InputError("its header counts more records than the file has bytes; it is damaged or cut short")
+    with quietly():
+        return source_of(mne.io.read_raw_gdf(path), typed=False)
+
+
+def source_of(opened: Any, typed: bool = True) -> Source:
+    """`typed` is false for formats in which MNE calls every channel EEG for want of knowing better."""
+    if not isinstance(opened, mne.io.BaseRaw | mne.BaseEpochs):
+        raise InputError(f"expected MNE's Raw or Epochs, not {type(opened).__name__}")
+    info = opened.info
+    source = Source([], float(info["sfreq"]), simulated="simulated" in (info["description"] or "").lower())
+    if isinstance(opened, mne.BaseEpochs):
+        check_size(info["nchan"], len(opened.events) * len(opened.times), source.rate_hz)
+        with quietly():
+            cut = opened.get_data().transpose(1, 0, 2)
+        source.epochs = _epochs(opened)
+        rows: Callable[[], np.ndarray] = cut.view
+    else:
+        check_size(info["nchan"], opened.n_times, source.rate_hz)
+        source.events = _events(opened)
+        rows = cache(partial(_samples, opened))
+    for index, (label, kind) in enumerate(zip(opened.ch_names, opened.get_channel_types(), strict=True)):
+        ours = "" if kind == "eeg" and not typed else _KINDS.get(kind, f"typed {kind} in the file")
+        unit = "V" if kind in ("eeg", "eog") else ""
+        source.signals.append(
+            Signal(label, partial(_row, rows, index), unit, ours, bad=label in info["bads"])
+        )
+    return source
+
+
+def _samples(raw: Any) -> np.ndarray:
+    with quietly():
+        return raw.get_data()
+
+
+def _row(rows: Callable[[], np.ndarray], index: int) -> np.ndarray:
+    return rows()[index].ravel()
+
+
+def _events(raw: Any) -> list[Event]:
+    marks = raw.annotations
+    return [
+        Event(round(float(onset - raw.first_time), 6), code_text(text), float(np.nan_to_num(duration)))
+        for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
+    ]
+
+
+def _epochs(epochs: Any) -> list[Epoch]:
+    name_of = {code: name for name, code in epochs.event_id.items()}
+    people = [None] * len(epochs.events)
+    for column in ("subject", "person", "participant"):
+        if epochs.metadata is not None and column in epochs.metadata:
+            people = list(epochs.metadata[column])
+    return [
+        Epoch(code_text(name_of.get(code, code)), None if person is None else code_text(person))
+        for code, person in zip(epochs.events[:, 2], people, strict=True)
+    ]

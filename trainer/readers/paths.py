@@ -1,0 +1,45 @@
+"""From what the user typed to files. Windows shells leave wildcards to the program."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from firmware_bridge.errors import InputError
+from trainer.readers.formats import by_suffix
+
+_COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}
+
+
+def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """The recordings that files, wildcards and folders (BIDS ones too) stand for: each once, in a fixed order."""
+    found: dict[Path, Path] = {}
+    for pattern in patterns:
+        typed = os.path.expanduser(pattern)
+        matches = [typed] if os.path.exists(typed) else sorted(glob.glob(typed, recursive=True))
+        if not matches:
+            raise InputError(
+                f"no file matches {typed}" if glob.has_magic(typed) else f"{typed} does not exist"
+            )
+        for match in map(Path, matches):
+            for path in _in_folder(match) if match.is_dir() else [main_file(match)]:
+                found.setdefault(path.resolve(), path)
+    return list(found.values())
+
+
+def main_file(path: Path) -> Path:
+    """The header that a data or marker file belongs to; any other file is its own."""
+    header = _COMPANIONS.get(path.suffix.lower())
+    return path.with_suffix(header) if header and path.with_suffix(header).is_file() else path
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    bids = [
+        path
+        for inside in ("sub-*/eeg/", "sub-*/ses-*/eeg/", "ses-*/eeg/", "eeg/", "")
+        for path in folder.glob(f"{inside}sub-*_eeg.*")
+    ]
+    files = [path for path in sorted(bids or folder.iterdir()) if by_suffix(path) and path.name[0] != "."]
+    if not files:
+        raise InputError(f"the folder {folder} holds no recording, and is not laid out as BIDS")
+    return files

@@ -1,0 +1,70 @@
+"""Small tables with a header: events, labels, ratings and the tables of BIDS."""
+
+import csv
+import io
+import os
+
+import pandas as pd
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.text import read_text
+from trainer.readers.channels import distinct
+from trainer.readers.delimited import (
+    SNIFFED_LINES,
+    cells_of,
+    clean_cell,
+    is_blank,
+    is_comment,
+    sniff,
+    to_numbers,
+)
+
+
+def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The table under its header row, indexed by line number, with names and cells trimmed.
+
+    A column that holds only numbers is numeric, with NaN for its empty and n/a cells. Any other keeps its text.
+    """
+    text = read_text(path)
+    lines = text.split("\n")
+    try:
+        layout = sniff(lines[:SNIFFED_LINES], numeric=False)
+        rows = {
+            number: [clean_cell(cell) for cell in cells]
+            for number, cells in _rows(lines[layout.first_row :], layout.first_row + 1, layout.delimiter)
+        }
+        if layout.header is None:
+            raise InputError(
+                f"line {layout.first_row + 1} holds values, but the first row must name the columns"
+            )
+        width = len(layout.header)
+        for number, cells in rows.items():
+            if any(cells[width:]):
+                raise InputError(
+                    f"line {number} has {len(cells)} cells but the header has {width}; "
+                    "quote a cell that holds the separator, and write numbers with a decimal point"
+                )
+        filled = {
+            n: (cells + [""] * width)[:width] for n, cells in rows.items() if cells[:width] != layout.header
+        }
+        names = distinct([name or f"column {n}" for n, name in enumerate(layout.header, start=1)])
+        table = pd.DataFrame(list(filled.values()), index=list(filled), columns=names, dtype=object)
+        for name, header in zip(names, layout.header, strict=True):
+            numbers, wrong = to_numbers(table[name], layout.decimal)
+            if not header and not table[name].any():
+                del table[name]
+            elif not wrong.any() and not table[name].str.match(r"0\d").any():  # 01 is a name, not a number
+                whole = numbers.notna().all() and (numbers % 1 == 0).all() and (numbers.abs() < 2**53).all()
+                table[name] = numbers.astype(int) if whole else numbers
+        return table
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _rows(lines: list[str], first_number: int, delimiter: str) -> list[tuple[int, list[str]]]:
+    if delimiter == " ":
+        rows = [(number, cells_of(line, delimiter)) for number, line in enumerate(lines, first_number)]
+    else:
+        reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+        rows = [(first_number + reader.line_num - 1, cells) for cells in reader]
+    return [(number, cells) for number, cells in rows if not is_blank(cells) and not is_comment(cells)]
