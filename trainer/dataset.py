@@ -78,6 +78,7 @@ class Dataset:
     alarm_classes: tuple[str, ...] = ()
     reference: str = "unknown"
     simulated: bool = False
+    device: str | None = None  # the amplifier whose rate this is
     left_out: dict[str, str] = field(default_factory=dict)  # channel, recording or kind of window -> why
     warnings: tuple[str, ...] = ()
     # In a fold, the sessions it is tested on: only so that a method can drop those people from a prior.
@@ -131,6 +132,27 @@ class Dataset:
 
     def subset(self, sessions: Iterable[Session]) -> "Dataset":
         return replace(self, sessions=tuple(sessions))
+
+    def without_eog(self) -> "Dataset":
+        if not self.eog:
+            return self
+        rows = len(self.channels) - len(self.eog)
+        sessions = tuple(
+            replace(s, load=partial(_load_rows, s.load, rows), key=f"{s.key}-{rows}") for s in self.sessions
+        )
+        return replace(self, sessions=sessions, channels=self.channels[:rows], eog=())
+
+    def with_present_classes(self) -> "Dataset":
+        """Without the classes that have no window here, as may happen in a fold."""
+        present = np.unique(self.labels)
+        sessions = tuple(replace(s, labels=np.searchsorted(present, s.labels)) for s in self.sessions)
+        classes = tuple(self.classes[label] for label in present)
+        alarm_classes = tuple(name for name in self.alarm_classes if name in classes)
+        return replace(self, sessions=sessions, classes=classes, alarm_classes=alarm_classes)
+
+
+def _load_rows(load: Callable[[], np.ndarray], rows: int) -> np.ndarray:
+    return load()[:rows]
 
 
 def hold(samples_uv: np.ndarray) -> Callable[[], np.ndarray]:

@@ -1,0 +1,149 @@
+"""Labels that come with the recording: its events, its name, its cut epochs, the marks of `record`."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from edge.recorder.marks import LABEL
+from firmware_bridge.errors import InputError
+from trainer.dataset import Kind
+from trainer.labels.rule import Span
+from trainer.recording import Recording
+
+_LISTED = 30  # event codes named in a message
+
+
+def same_code(text: str) -> str:
+    """One spelling for an event code: `S  1` is `S 1`, and 251.0 is 251."""
+    text = " ".join(text.split())
+    return text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text
+
+
+def list_codes(found: list[str]) -> str:
+    more = f" and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
+    return f"events found: {', '.join(found[:_LISTED])}{more}" if found else "the recordings hold no events"
+
+
+@dataclass(frozen=True)
+class Events:
+    """One window for each event, from `start_s` to `stop_s` after it."""
+
+    class_of: dict[str, str]
+    start_s: float
+    stop_s: float
+    kind: Kind = "trials"
+
+    @property
+    def window_s(self) -> float:
+        return self.stop_s - self.start_s
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.class_of.values()))
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        return [
+            Span(event.onset_s + self.start_s, event.onset_s + self.stop_s, self.class_of[code])
+            for event in recording.events
+            if (code := same_code(event.code)) in self.class_of
+        ]
+
+    def explain_nothing(self, found: list[str]) -> str:
+        if set(found) & set(self.class_of):
+            return (
+                f"no --window {self.start_s:g}:{self.stop_s:g} (seconds) fits in the signal around its event"
+            )
+        return f"no event matches --events {','.join(self.class_of)}; {list_codes(found)}"
+
+
+@dataclass(frozen=True)
+class FileNames:
+    """One state for a whole file, by the pattern that its name (or the end of its path) matches."""
+
+    class_of: dict[str, str]
+    window_s: float
+    kind: Kind = "states"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.class_of.values()))
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        parts = path.absolute().parts if path else (recording.name,)
+        matched = {
+            label
+            for pattern, label in self.class_of.items()
+            if fnmatchcase("/".join(parts[-1 - pattern.count("/") :]).lower(), pattern.lower())
+        }
+        if len(matched) > 1:
+            raise InputError(
+                f"{parts[-1]} matches the --files patterns of both {' and '.join(sorted(matched))}; "
+                "make the patterns narrower"
+            )
+        return [Span(0.0, recording.duration_s, label) for label in matched]
+
+    def explain_nothing(self, found: list[str]) -> str:
+        return (
+            f"no file both matches a --files pattern ({', '.join(self.class_of)}) and holds "
+            f"{self.window_s:g} s of unbroken signal; a pattern must match the whole name, as in '*_1.edf'"
+        )
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """The annotations `label:NAME`, each as long as its state."""
+
+    window_s: float
+    kind: Kind = "states"
+    classes: tuple[str, ...] = ()
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        return [
+            Span(event.onset_s, event.onset_s + event.duration_s, event.code.removeprefix(LABEL))
+            for event in recording.events
+            if event.code.startswith(LABEL)
+        ]
+
+    def explain_nothing(self, found: list[str]) -> str:
+        return f"no {LABEL}NAME annotation lasts the --window of {self.window_s:g} s; {list_codes(found)}"
+
+
+@dataclass(frozen=True)
+class CutEpochs:
+    """Epochs that carry their own labels; `class_of`, if given, picks and renames them."""
+
+    class_of: dict[str, str]
+    start_s: float  # from each epoch's first sample
+    stop_s: float
+    kind: Kind = "epochs"
+
+    @property
+    def window_s(self) -> float:
+        return self.stop_s - self.start_s
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.class_of.values()))
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        if not recording.epochs:
+            raise InputError(
+                f"{recording.name} is continuous, but the labels are those of cut epochs; use one kind"
+            )
+        length_s = recording.duration_s / len(recording.epochs)
+        if self.start_s < 0 or self.stop_s > length_s + 0.5 / recording.rate_hz:
+            raise InputError(
+                f"the epochs of {recording.name} last {length_s:g} s, so the window {self.start_s:g}:"
+                f"{self.stop_s:g} does not fit; --window counts from each epoch's first sample"
+            )
+        spans = []
+        for index, epoch in enumerate(recording.epochs):
+            code = same_code(epoch.label or "")
+            if label := (self.class_of.get(code) if self.class_of else code):
+                spans.append(Span(index * length_s + self.start_s, index * length_s + self.stop_s, label))
+        return spans
+
+    def explain_nothing(self, found: list[str]) -> str:
+        if self.class_of:
+            return f"no epoch's label matches --events {','.join(self.class_of)}; {list_codes(found)}"
+        return "the epochs carry no labels"
