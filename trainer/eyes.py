@@ -45,7 +45,7 @@ def eye_cleaner(
     signal = np.concatenate([_band_pass(stretch, rate_hz) for stretch in stretches], axis=1)
     eeg = signal[is_eeg]
     references = _electrode_references(signal[~is_eeg], [name for name in channels if name in eog])
-    references |= _frontal_references(eeg, names)
+    references |= frontal_references(eeg, names)
     references = {name: row for name, row in references.items() if np.any(row)}
     if not references:
         reason = "there is no EOG channel and no frontal electrode to recognise the eyes by"
@@ -91,7 +91,7 @@ def _electrode_references(rows: np.ndarray, names: list[str]) -> dict[str, np.nd
     return references
 
 
-def _frontal_references(eeg: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+def frontal_references(eeg: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
     """Fp1+Fp2 for blinks and F7−F8 for glances, or the nearest frontal electrodes."""
     frontal = {name: row for name, row in zip(names, eeg, strict=True) if _is_frontal(name)}
     if not frontal:

@@ -1,0 +1,89 @@
+"""Recursive elimination of whole components by a linear ν-SVM (Hill, Schröder, Lal and Schölkopf).
+
+Features are (windows, components, coefficients), standardised; labels run from 0.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from trainer.held_out import Fold, balanced_error, balanced_weights, best_setting, pooled
+from trainer.svm import feasible_nus, fit_linear_nu
+
+NUS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+TOP_MAPS = 2  # that `consistency` compares
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The cross-validated error with 1, 2, ... components left, and each fold's own ranking."""
+
+    errors: np.ndarray
+    standard_errors: np.ndarray
+    rankings: list[np.ndarray]
+
+    def limit(self, tolerance: float) -> float:
+        best = self.errors.argmin()
+        return float(self.errors[best] + tolerance * self.standard_errors[best])
+
+    def fewest(self, tolerance: float) -> int:
+        """The fewest components whose error is within `tolerance` standard errors of the least."""
+        return int(np.argmax(self.errors <= self.limit(tolerance))) + 1
+
+
+def held_out_scores(features: np.ndarray, labels: np.ndarray, fold: Fold, nu: float) -> np.ndarray:
+    fit, held = fold
+    flat = features.reshape(len(features), -1)
+    weights, bias = fit_linear_nu(flat[fit], labels[fit], nu)
+    return flat[held] @ weights + bias
+
+
+def choose_nu(by_fold: list[np.ndarray], labels: np.ndarray, folds: list[Fold]) -> tuple[float, float]:
+    """The best ν, and the gain that calibrates it; `by_fold` holds the features that each fold may use."""
+    nus = min((feasible_nus(part, NUS) for part in [labels, *(labels[fit] for fit, _ in folds)]), key=max)
+    scores = [
+        {nu: held_out_scores(features, labels, fold, nu) for nu in nus}
+        for features, fold in zip(by_fold, folds, strict=True)
+    ]
+    nu, calibration = best_setting(pooled(scores, folds), labels)
+    return nu, calibration.gain
+
+
+def eliminate(
+    features: np.ndarray, labels: np.ndarray, nu: float, unseen: np.ndarray | None = None
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """The components, best first; and the scores of `unseen` features for each number of them left."""
+    left, dropped, scores = list(range(features.shape[1])), [], {}
+    while left:
+        weights, bias = fit_linear_nu(features[:, left].reshape(len(features), -1), labels, nu)
+        if unseen is not None:
+            scores[len(left)] = unseen[:, left].reshape(len(unseen), -1) @ weights + bias
+        dropped.append(left.pop(int(np.sum(weights.reshape(len(left), -1) ** 2, axis=1).argmin())))
+    return np.array(dropped[::-1]), scores
+
+
+def trace(features: np.ndarray, labels: np.ndarray, folds: list[Fold], nu: float) -> Trace:
+    """Repeat the whole elimination in each fold, so that no ranking has seen the windows that judge it."""
+    runs = [eliminate(features[fit], labels[fit], nu, features[held]) for fit, held in folds]
+    scores = pooled([scores for _, scores in runs], folds)
+    errors = np.array([balanced_error(scores[count], labels) for count in sorted(scores)])
+    # Binomial, since the spread of two or three folds says little.
+    standard_errors = np.sqrt(errors * (1 - errors) * np.sum(balanced_weights(labels) ** 2))
+    return Trace(errors, standard_errors, [ranking for ranking, _ in runs])
+
+
+def consistency(ranked_maps: list[np.ndarray]) -> float:
+    """The mean |r| of the best pairing of two fits' top maps, over all pairs of (components, channels) fits."""
+    matches = []
+    for pair in combinations(ranked_maps, 2):
+        first, second = (_unit(maps[:TOP_MAPS]) for maps in pair)
+        likeness = np.abs(first @ second.T)
+        matches.append(likeness[linear_sum_assignment(likeness, maximize=True)].mean())
+    return float(np.mean(matches))
+
+
+def _unit(maps: np.ndarray) -> np.ndarray:
+    centred = maps - maps.mean(axis=1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)

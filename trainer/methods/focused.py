@@ -1,0 +1,143 @@
+"""What gica, mgica, psd-svm and rice share: a choice of electrodes, inner folds, and ICA on the choice."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from firmware_bridge.electrodes import canonical
+from firmware_bridge.errors import InputError
+from firmware_bridge.settings import choose
+from trainer.exhibits import Components
+from trainer.held_out import thin
+from trainer.ica import Unmixing, fit_ica
+from trainer.methods.base import Method
+
+SENSORIMOTOR = re.compile(r"(FC|C|CP)[1-6z]")
+# On a larger cap a few dozen trials cannot support every channel; the papers used 14 to 39.
+MOST_CHANNELS = 32
+LEAST_SENSORIMOTOR = 9
+LEAST_WINDOWS = 2  # of each class: one to fit, and one to calibrate on
+LEAST_SAMPLES = 12  # in a window
+ICA_SAMPLES = 8_000
+SHOWN = 8  # components in the report
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Focused(Method):
+    """`electrodes` is "all", "sensorimotor", names, or "auto": sensorimotor on a cap of over 32 channels.
+
+    With `average_reference` the mean of all EEG channels is subtracted first. At most `components` principal
+    directions are unmixed. `folds` inner folds choose the free parameters and calibrate the probabilities.
+    """
+
+    electrodes: str | Sequence[str] = "auto"
+    average_reference: bool = False
+    components: int = 32
+    folds: int = 5
+
+    most_windows: ClassVar[int] = 2000
+
+    def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
+        self.require_whole("components", 1, 128)
+        self.require_whole("folds", 2, 20)
+        classes, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
+        if len(X) != len(labels):
+            raise InputError(f"X holds {len(X)} epochs but y {len(labels)} labels; give one for each epoch")
+        if len(classes) > 1 and counts.min() < LEAST_WINDOWS:
+            raise InputError(
+                f"class {self.names_of(classes)[counts.argmin()]} has one window to train on; record more"
+            )
+        if len(labels) <= self.most_windows:
+            return super().fit(X, y, groups)
+        kept = thin(labels, self.most_windows)
+        groups = None if groups is None else np.asarray(groups)[kept]
+        super().fit(np.asarray(X)[kept], np.asarray(y)[kept], groups)
+        self.notes_.append(f"Fitted on {len(kept)} of the {len(labels)} windows, spread evenly over time")
+        return self
+
+    def begin(self, epoch_samples: int) -> None:
+        super().begin(epoch_samples)
+        if self.hop_ * self.blocks_ < LEAST_SAMPLES:
+            raise InputError(
+                f"a window of {self.hop_ * self.blocks_} samples is too short for this method; "
+                f"give a --window of {LEAST_SAMPLES} samples or more"
+            )
+
+    def require_whole(self, setting: str, least: int, most: int) -> None:
+        value = getattr(self, setting)
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+            raise InputError(f"{setting} must be a whole number from {least} to {most}, not {value!r}")
+
+    def names_of(self, classes: np.ndarray) -> list[str]:
+        named = classes.dtype.kind in "iu" and classes.min() >= 0 and classes.max() < len(self.class_names)
+        return [str(self.class_names[label] if named else label) for label in classes]
+
+    def focus(self, epochs_uv: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """The names of the electrodes in use, and the (electrodes, channels) matrix that gives their signals."""
+        moving = np.ptp(epochs_uv, axis=2).max(axis=0) > 0
+        eeg = [name for name, ok in zip(self.channels, moving, strict=True) if ok and name not in self.eog]
+        names = self._chosen(eeg)
+        if not names:
+            raise InputError("no electrode is left: all are flat, or none is among those asked for")
+        matrix = np.eye(len(self.channels))[[list(self.channels).index(name) for name in names]]
+        if self.average_reference:
+            matrix -= np.isin(self.channels, eeg) / len(eeg)
+        return names, matrix
+
+    def _chosen(self, eeg: list[str]) -> list[str]:
+        strip = [name for name in eeg if SENSORIMOTOR.fullmatch(canonical(name))]
+        match self.electrodes:
+            case "auto" if len(eeg) > MOST_CHANNELS and len(strip) >= LEAST_SENSORIMOTOR:
+                self.notes_.append(
+                    f"Listens to the {len(strip)} sensorimotor electrodes of {len(eeg)}; "
+                    'for a task that is not a movement, set electrodes = "all"'
+                )
+                return strip
+            case "auto" | "all":
+                return eeg
+            case "sensorimotor":
+                return strip
+        wanted = self.electrodes.split(",") if isinstance(self.electrodes, str) else self.electrodes
+        spelt = {canonical(name): name for name in eeg}
+        return list(dict.fromkeys(spelt[choose(canonical(name), spelt, "electrode")] for name in wanted))
+
+    def unmix(self, windows_uv: np.ndarray, focus: np.ndarray) -> Unmixing:
+        """ICA on the electrodes in use of filtered (windows, channels, samples), with maps of the whole head."""
+        found = fit_ica(
+            focus @ windows_uv, self.ica, self.seed, n_components=self.components, max_samples=ICA_SAMPLES
+        )
+        filters = found.filters @ focus
+        maps = focus if found.algorithm == "none" else scalp_maps(filters, windows_uv)
+        return replace(found, filters=filters, maps=maps)
+
+    def show(self, names: Sequence[str], filters: np.ndarray, maps: np.ndarray, order: np.ndarray) -> None:
+        """Give the report the first few components of `order`."""
+        order = order[:SHOWN]
+        self.components_ = Components(tuple(names[index] for index in order), filters[order], maps[order])
+
+
+def component_names(unmixing: Unmixing, electrodes: list[str]) -> list[str]:
+    if unmixing.algorithm == "none":
+        return electrodes
+    return [f"IC{number}" for number in range(1, len(unmixing.filters) + 1)]
+
+
+def covariance(windows: np.ndarray) -> np.ndarray:
+    """(rows, rows) of band-passed (windows, rows, samples)."""
+    return (windows @ windows.transpose(0, 2, 1)).mean(axis=0) / windows.shape[2]
+
+
+def scalp_maps(filters: np.ndarray, windows_uv: np.ndarray) -> np.ndarray:
+    """(components, channels), unit norm: the regression of every channel on the components."""
+    shared = filters @ covariance(windows_uv)
+    maps = np.linalg.lstsq(shared @ filters.T, shared, rcond=None)[0]
+    return maps / np.linalg.norm(maps, axis=1, keepdims=True)
+
+
+def separation(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The share of each feature's variance that the class explains (r²), for values (windows, ...)."""
+    means = np.array([values[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
+    return means[labels].var(axis=0) / np.maximum(values.var(axis=0), 1e-30)
