@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from edge.card import Card
 from edge.decision import NO_SIGNAL, Decision
 from edge.source import Source
 from edge.stream import Counts, Stream
+from firmware_bridge import amplifiers
 from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.decoding import Chunk
 from firmware_bridge.errors import InputError
@@ -21,6 +22,17 @@ if TYPE_CHECKING:
 
 SILENCE_S = 1.0  # a radio's hiccup is shorter
 _REPEAT_S = 0.2  # so each empty read, of a quarter of a second, gives a line
+
+
+def amplifier_for(card: Card, device: str | None, settings: Mapping[str, Any]) -> Amplifier:
+    """The named amplifier; by default the one that the model was trained for."""
+    device = device or card.device
+    if device is None:
+        raise InputError(
+            f"the model was not trained for one amplifier; name one that sends {len(card.channels)} channels at "
+            f"{card.rate_hz:g} Hz with --device: {', '.join(amplifiers.AMPLIFIERS)}, or a TOML file"
+        )
+    return amplifiers.get(device, **settings)
 
 
 def rows_for(card: Card, amplifier: Amplifier) -> list[int]:
@@ -120,3 +132,10 @@ class Session:
         reason = f"no unbroken data for {t - self._said_t:.1f} s on {self.source.name}"
         self._said_t = t
         return [Decision(t, NO_SIGNAL, reason=reason)]
+
+    def summary(self) -> str:
+        counts = self.counts
+        return (
+            f"{counts.received} samples received, {counts.lost} lost ({counts.bridged} of them bridged), "
+            f"{counts.rejected} left out as bad signal"
+        )

@@ -1,0 +1,95 @@
+"""The monitor's settings, and the TOML file that holds them."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from edge.alarm import AlarmSettings
+from edge.gate import Gate
+from edge.outputs.base import Controls, Output
+from edge.outputs.can_bus import CanBus, CanSettings
+from edge.outputs.gpio import Gpio, GpioSettings
+from edge.outputs.mqtt import Mqtt, MqttSettings
+from edge.outputs.page.access import PageSettings
+from edge.outputs.page.server import Page
+from edge.outputs.trip import Trip, TripSettings
+from edge.quality import Limits
+from firmware_bridge.errors import InputError
+from firmware_bridge.settings import build, read_toml
+
+FORMAT = 1
+
+# Each is opened if the settings have a table of its name. The buzzer comes first, and so is told first.
+OUTPUTS: dict[str, Callable[[Any, Controls], Output]] = {
+    "gpio": Gpio,
+    "can": CanBus,
+    "mqtt": Mqtt,
+    "page": Page,
+    "trip": Trip,
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    model: Path | None = None  # a folder, or the name of a ready model
+    port: str | None = None
+    device: str | None = None
+    engine: Literal["onnx", "fixed"] | None = None
+    profile: str | None = None
+    adapt: bool = False
+    allow_simulated: bool = False
+    alarm_classes: tuple[str, ...] | None = None  # in place of the model's own
+    threshold: float | None = None
+    dwell_s: float | None = None
+    stdout: bool = True
+    amplifier: dict[str, Any] = field(default_factory=dict)
+    alarm: AlarmSettings = field(default_factory=AlarmSettings)
+    quality: Limits = field(default_factory=Limits)
+    gpio: GpioSettings | None = None
+    can: CanSettings | None = None
+    mqtt: MqttSettings | None = None
+    page: PageSettings | None = None
+    trip: TripSettings | None = None
+    format: int = FORMAT
+
+    def __post_init__(self) -> None:
+        Gate(self.threshold or 0.0, self.dwell_s or 0.0)
+        if "device" in self.amplifier:
+            raise InputError("device belongs at the top of the file, not under [amplifier]")
+
+
+def read_config(path: Path | str) -> Config:
+    """Read and check the file, opening nothing else. Relative paths in it start from its folder."""
+    table = read_toml(path)
+    version = table.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, but this icaedge reads up to {FORMAT}; upgrade icaedge"
+        )
+    try:
+        config = build(Config, table, str(path))
+    except InputError as error:
+        raise error if str(error).startswith(str(path)) else InputError(f"{path}: {error}") from None
+    return _anchored(config, Path(path).absolute().parent)
+
+
+def _anchored(config: Config, folder: Path) -> Config:
+    def place(value: Any) -> Any:
+        """A bare word may name a ready model, a profile or a port, so it is a path only if it is there."""
+        if value is None:
+            return None
+        found = folder / os.path.expanduser(value)
+        is_path = os.path.lexists(found) or len(Path(value).parts) > 1 or str(value).startswith(".")
+        return type(value)(found) if is_path else value
+
+    changes = {name: place(getattr(config, name)) for name in ("model", "port", "profile")}
+    if config.device and config.device.lower().endswith(".toml"):
+        changes["device"] = str(folder / os.path.expanduser(config.device))
+    if config.trip:
+        changes["trip"] = dataclasses.replace(config.trip, folder=folder / config.trip.folder)
+    if config.mqtt and config.mqtt.ca_file:
+        changes["mqtt"] = dataclasses.replace(config.mqtt, ca_file=folder / config.mqtt.ca_file)
+    return dataclasses.replace(config, **changes)

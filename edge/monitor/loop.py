@@ -1,0 +1,138 @@
+"""The decision loop."""
+
+import contextlib
+import dataclasses
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping
+
+from edge.alarm import AlarmPolicy, risk
+from edge.monitor.config import OUTPUTS, Config
+from edge.monitor.messages import queued_messages
+from edge.monitor.models import ModelWatcher, Prepared
+from edge.outputs.base import Controls, Output, Report
+from edge.outputs.console import Console
+from edge.outputs.dispatch import Dispatcher
+from edge.outputs.page.server import Page
+from edge.session import Session
+from edge.source import PortSource, Source
+from edge.stopping import stop_requests
+from edge.watchdog import Watchdog
+from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+class Monitor:
+    """Opens the model, then the outputs, then the port. Call `turn` in a loop, and `close` at the end."""
+
+    def __init__(
+        self,
+        config: Config,
+        extra_outputs: Mapping[str, Output] | None = None,
+        open_source: Callable[[Amplifier], Source] | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        if open_source is None and not config.port:
+            raise InputError('no port is named; pass --port, or put port = "..." in the file')
+        self._acknowledged = threading.Event()
+        self.controls = Controls(self._acknowledged.set)
+        self._config = config
+        self._policy = AlarmPolicy(config.alarm)
+        self._watchdog = Watchdog()
+        self._status: tuple[str, str] | None = None
+        with contextlib.ExitStack() as opened:
+            self._models = ModelWatcher(config, self.controls.problems)
+            first, amplifier = self._models.ready.pop(), self._models.amplifier
+            self.outputs = _open_outputs(config, self.controls) | dict(extra_outputs or {})
+            self._dispatcher = Dispatcher(self.outputs, self.controls.problems)
+            opened.callback(self._dispatcher.close)
+            self._begin(first)
+            source = open_source(amplifier) if open_source else PortSource(str(config.port), amplifier, True)
+            opened.callback(source.close)
+            self.session = Session(first.fitting, source, clock)
+            self._models.start()
+            opened.callback(self._models.close)
+            self._opened = opened.pop_all()
+        self._watchdog.ready()
+
+    def turn(self) -> list[Report]:
+        """Wait for a block, or for a quarter of a second, and tell the outputs what came of it."""
+        if self._models.ready:
+            successor = self._models.ready.pop()
+            self.session.switch(successor.fitting)
+            self._begin(successor)
+            log.info("took up the new model %s", successor.setup.model)
+        decisions = self.session.turn()
+        if self._acknowledged.is_set():
+            self._acknowledged.clear()
+            self._policy.acknowledge()
+        reports = []
+        for decision in decisions:
+            danger = risk(decision, self._alarm_classes)
+            level = self._policy.update(decision.t, decision.state, danger)
+            reports.append(
+                Report(decision, level, danger if self._alarm_classes else None, self._policy.muted)
+            )
+            self._dispatcher.send(reports[-1])
+        for chunk in self.session.chunks:
+            self._dispatcher.samples(chunk.samples_uv, None if chunk.restarted else chunk.lost)
+        self._watchdog.feed()
+        if reports and (status := (reports[-1].decision.state, reports[-1].alarm)) != self._status:
+            self._status = status
+            self._watchdog.status("state {}, alarm {}".format(*status))
+        return reports
+
+    def close(self) -> None:
+        self._watchdog.stopping()
+        self._opened.close()
+
+    def _begin(self, prepared: Prepared) -> None:
+        self._alarm_classes = prepared.setup.alarm_classes
+        card, settings = prepared.fitting.model.card, self._config.alarm
+        # A model's own warm-up, however long, is no fault.
+        warm_up_s = (card.warmup_blocks + 2) * card.hop / card.rate_hz
+        self._policy.settings = dataclasses.replace(settings, blind_s=max(settings.blind_s, warm_up_s))
+        self.controls.problems.pop("model", None)
+        if prepared.notice:
+            self.controls.problems["model"] = prepared.notice
+            log.warning("%s", prepared.notice)
+        if prepared.setup.simulated:
+            log.warning("this model was trained on simulated EEG: it says nothing about a real driver")
+        self._dispatcher.begin(prepared.setup)
+
+
+def _open_outputs(config: Config, controls: Controls) -> dict[str, Output]:
+    outputs: dict[str, Output] = {}
+    with contextlib.ExitStack() as opened:
+        for name, kind in OUTPUTS.items():
+            if (settings := getattr(config, name)) is not None:
+                outputs[name] = kind(settings, controls)
+                opened.callback(outputs[name].close)
+        opened.pop_all()
+    return outputs | ({"stdout": Console()} if config.stdout else {})
+
+
+def run_monitor(
+    config: Config,
+    seconds: float | None = None,
+    on_page: Callable[[str], object] | None = None,
+    extra_outputs: Mapping[str, Output] | None = None,
+) -> None:
+    """Monitor until `t` reaches `seconds`, or until SIGTERM. `on_page` is given the live page's address."""
+    with (
+        stop_requests() as stopped,
+        queued_messages(),
+        contextlib.closing(Monitor(config, extra_outputs)) as monitor,
+    ):
+        page = monitor.outputs.get("page")
+        if on_page and isinstance(page, Page) and page.url:
+            # Opening a browser can take seconds, or last as long as the browser does.
+            threading.Thread(target=on_page, args=(page.url,), daemon=True).start()
+        while not stopped():
+            reports = monitor.turn()
+            if reports and seconds is not None and reports[-1].decision.t >= seconds:
+                break
+        log.info("%s", monitor.session.summary())

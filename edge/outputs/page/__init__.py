@@ -1,0 +1,1 @@
+"""The live page: a small web server, and the one page that it serves."""

@@ -1,0 +1,38 @@
+"""The options that say how a model is run, shared by `run` and `monitor`."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _positive(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter(f"must be more than 0, not {value:g}")
+    return value
+
+
+_OPTIONS = (
+    click.option(
+        "--engine",
+        type=click.Choice(["onnx", "fixed"]),
+        help="By default onnx, or fixed where that is missing.",
+    ),
+    click.option("--profile", metavar="NAME", help="A wearer's profile from `calibrate` or `teach`."),
+    click.option("--adapt", is_flag=True, help="Let the model follow slow changes in the wearer's EEG."),
+    click.option(
+        "--threshold", type=float, metavar="P", help="Issue a command once a label is this probable."
+    ),
+    click.option("--dwell", "dwell_s", type=float, metavar="S", help="... and has stayed so for this long."),
+    click.option("--seconds", type=float, metavar="N", callback=_positive, help="Stop when t reaches this."),
+)
+
+
+def stream_options(command: F) -> F:
+    """Adds the arguments `engine`, `profile`, `adapt`, `threshold`, `dwell_s` and `seconds`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
