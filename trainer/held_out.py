@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 Fold = tuple[np.ndarray, np.ndarray]  # indices to fit on, and indices held out
@@ -14,6 +13,7 @@ Setting = TypeVar("Setting", bound=Hashable)
 # Bounds on the spread of the calibrated logits. Scores that say nothing stay near to even odds, but keep
 # enough of their order for every engine to give the same label.
 LOGIT_SPREAD = (0.05, 20.0)
+GAINS = 100
 
 
 def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> list[Fold]:
@@ -66,28 +66,30 @@ class Calibration:
     loss: float
 
 
-def calibrate(scores: np.ndarray, labels: np.ndarray) -> Calibration:
-    """Fit the gain to held-out (windows, classes) scores.
+def calibrate(scores: np.ndarray, labels: np.ndarray, doubt: float = 0.0) -> Calibration:
+    """Fit the gain to held-out (windows, classes) scores, for probabilities that then have `doubt` added.
 
     As in Platt's method the targets stop short of 0 and 1, so a few windows cannot justify certainty.
     """
     classes = scores.shape[1]
     scores = scores - scores.mean(axis=1, keepdims=True)
-    spread = float(np.abs(scores).mean()) or 1.0
+    spread = float(np.median(np.abs(scores)) or np.abs(scores).mean() or 1.0)
     counts = np.bincount(labels)[labels, None]
     targets = (counts * np.eye(classes)[labels] + 1) / (counts + classes)
     targets *= balanced_weights(labels)[:, None]
+    gains = np.geomspace(*LOGIT_SPREAD, GAINS) / spread  # a grid, since doubt makes the loss non-convex
+    logs = log_softmax(gains[:, None, None] * scores, axis=2)
+    if doubt:
+        logs = np.log((np.exp(logs) + doubt) / (1 + classes * doubt))
+    losses = -np.tensordot(logs, targets)
+    return Calibration(float(gains[losses.argmin()]), float(losses.min()))
 
-    def loss(log_spread: float) -> float:
-        return float(-np.sum(targets * log_softmax(np.exp(log_spread) / spread * scores, axis=1)))
 
-    best = minimize_scalar(loss, bounds=np.log(LOGIT_SPREAD), method="bounded", options={"xatol": 0.01})
-    return Calibration(float(np.exp(best.x) / spread), float(best.fun))
-
-
-def best_setting(scores: Mapping[Setting, np.ndarray], labels: np.ndarray) -> tuple[Setting, Calibration]:
+def best_setting(
+    scores: Mapping[Setting, np.ndarray], labels: np.ndarray, doubt: float = 0.0
+) -> tuple[Setting, Calibration]:
     """The setting whose held-out scores calibrate best; on few windows that is steadier than counting errors."""
-    fits = {setting: calibrate(values, labels) for setting, values in scores.items()}
+    fits = {setting: calibrate(values, labels, doubt) for setting, values in scores.items()}
     return min(fits.items(), key=lambda item: item[1].loss)
 
 

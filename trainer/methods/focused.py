@@ -1,6 +1,5 @@
 """What gica, mgica, psd-svm and rice share: a choice of electrodes, inner folds, and ICA on the choice."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -14,11 +13,10 @@ from trainer.exhibits import Components
 from trainer.held_out import thin
 from trainer.ica import Unmixing, fit_ica
 from trainer.methods.base import Method
+from trainer.sensorimotor import sensorimotor_channels
 
-SENSORIMOTOR = re.compile(r"(FC|C|CP)[1-6z]")
 # On a larger cap a few dozen trials cannot support every channel; the papers used 14 to 39.
 MOST_CHANNELS = 32
-LEAST_SENSORIMOTOR = 9
 LEAST_WINDOWS = 2  # of each class: one to fit, and one to calibrate on
 LEAST_SAMPLES = 12  # in a window
 ICA_SAMPLES = 8_000
@@ -81,16 +79,16 @@ class Focused(Method):
         eeg = [name for name, ok in zip(self.channels, moving, strict=True) if ok and name not in self.eog]
         names = self._chosen(eeg)
         if not names:
-            raise InputError("no electrode is left: all are flat, or none is among those asked for")
+            raise InputError("no electrode is left: all are flat, or none was named; check the recording")
         matrix = np.eye(len(self.channels))[[list(self.channels).index(name) for name in names]]
         if self.average_reference:
             matrix -= np.isin(self.channels, eeg) / len(eeg)
         return names, matrix
 
     def _chosen(self, eeg: list[str]) -> list[str]:
-        strip = [name for name in eeg if SENSORIMOTOR.fullmatch(canonical(name))]
+        strip = [eeg[index] for index in sensorimotor_channels(eeg)]
         match self.electrodes:
-            case "auto" if len(eeg) > MOST_CHANNELS and len(strip) >= LEAST_SENSORIMOTOR:
+            case "auto" if len(eeg) > MOST_CHANNELS and len(strip) < len(eeg):
                 self.notes_.append(
                     f"Listens to the {len(strip)} sensorimotor electrodes of {len(eeg)}; "
                     'for a task that is not a movement, set electrodes = "all"'
@@ -135,9 +133,3 @@ def scalp_maps(filters: np.ndarray, windows_uv: np.ndarray) -> np.ndarray:
     shared = filters @ covariance(windows_uv)
     maps = np.linalg.lstsq(shared @ filters.T, shared, rcond=None)[0]
     return maps / np.linalg.norm(maps, axis=1, keepdims=True)
-
-
-def separation(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The share of each feature's variance that the class explains (r²), for values (windows, ...)."""
-    means = np.array([values[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
-    return means[labels].var(axis=0) / np.maximum(values.var(axis=0), 1e-30)

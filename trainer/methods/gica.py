@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import gennorm
 
-from edge.stages import Affine, LogSumExp, Moment, Softmax, Spatial, Stage
+from edge.stages import Affine, Log, LogSumExp, Moment, Softmax, Spatial, Stage
 from firmware_bridge.settings import choose
 from trainer.exhibits import Curves, Table
 from trainer.generative.classifier import (
@@ -20,12 +20,16 @@ from trainer.generative.classifier import (
 )
 from trainer.held_out import best_setting, inner_folds, pooled
 from trainer.ica import check_algorithm, whiten
-from trainer.methods.focused import SHOWN, Focused, covariance, scalp_maps, separation
+from trainer.methods.focused import SHOWN, Focused, covariance, scalp_maps
+from trainer.r_squared import r_squared
 
 FILTER_ORDER = 2  # the paper's; its delay is small enough for windows of half a second
 ALIAS_MARGIN = 5.0  # so gentle a filter needs a rate this far above its band
 FIT_SAMPLES = 16_000  # neighbours say much the same, so a fit sees every n-th sample of each window
 LEAST_FIT_SAMPLES = 25  # of one window
+# Added to every probability. A likelihood has no bound, so without it one artefact would be a certain decision
+# and, among the held-out windows, would flatten the calibration of all the others.
+DOUBT = 0.02
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -57,14 +61,14 @@ class GenerativeICA(Focused):
         for fit, held in folds:
             fits, _ = self._fits(sparse[fit], labels[fit], settings)
             by_fold.append({key: log_likelihoods(fits[key], windows[held]) for key in settings})
-        self.setting_, calibration = best_setting(pooled(by_fold, folds), labels)
+        self.setting_, calibration = best_setting(pooled(by_fold, folds), labels, DOUBT)
         fits, converged = self._fits(sparse, labels, [self.setting_])
         self.classifier_ = fits[self.setting_]
         if not converged:
             self.notes_.append(f"Generative ICA was still improving after {SHARED_ITERATIONS} iterations")
         self._describe(basis, windows_uv, labels)
         decision = _decision_stages(self.classifier_, calibration.gain, samples, self.blocks_)
-        return [Spatial(basis), band_pass, *decision]
+        return [Spatial(basis), band_pass, *decision, Softmax(), Log(DOUBT), Softmax()]
 
     @property
     def _unmixes(self) -> bool:
@@ -103,7 +107,7 @@ class GenerativeICA(Focused):
         signs = np.sign(maps[np.arange(len(maps)), np.abs(maps).argmax(axis=1)])[:, None]
         filters, maps = signs * filters / np.sum(filters * maps, axis=1, keepdims=True), signs * maps
         power = np.mean((filters @ windows_uv) ** 2, axis=2)
-        explained = separation(np.log(power + 1e-12), labels)
+        explained = r_squared(np.log(power + 1e-12), labels)
         order = np.argsort(-explained)
         self.show(names, filters, maps, order)
 
@@ -138,7 +142,7 @@ class GenerativeICA(Focused):
 
 
 def _decision_stages(classifier: Classifier, gain: float, samples: int, blocks: int) -> list[Stage]:
-    """From the filtered basis to softmax(gain × mean log-likelihood), for windows of `samples`."""
+    """From the filtered basis to gain × each class's mean log-likelihood, for windows of `samples`."""
     members = [member for mixture in classifier for member in mixture.members]
     sources = Spatial(np.vstack([member.matrix for member in members]))
     moments = Moment(np.concatenate([member.alpha for member in members]), blocks=blocks)
@@ -148,7 +152,7 @@ def _decision_stages(classifier: Classifier, gain: float, samples: int, blocks: 
     weights, bias = weights - weights.mean(axis=1, keepdims=True), bias - bias.mean()
     classes = len(classifier)
     if len(members) == classes:
-        return [sources, moments, Affine.dense(gain * weights, gain * bias), Softmax()]
+        return [sources, moments, Affine.dense(gain * weights, gain * bias)]
 
     # LogSumExp needs rows of equal length: a smaller mixture repeats members, and shares out their priors.
     widest = max(len(mixture.members) for mixture in classifier)
@@ -160,4 +164,4 @@ def _decision_stages(classifier: Classifier, gain: float, samples: int, blocks: 
         first += len(mixture.members)
     joint = Affine.dense(samples * weights[:, columns], samples * bias[columns] + np.log(priors), classes)
     scaled = Affine.dense(gain / samples * (np.eye(classes) - 1 / classes), np.zeros(classes))
-    return [sources, moments, joint, LogSumExp(), scaled, Softmax()]
+    return [sources, moments, joint, LogSumExp(), scaled]

@@ -9,7 +9,8 @@ from edge.stages import Affine, Branches, Filter, Softmax, Spatial, Spectrum, St
 from firmware_bridge.settings import choose
 from trainer.exhibits import Curves, Heatmap
 from trainer.held_out import best_setting, inner_folds, pooled, thin
-from trainer.methods.focused import Focused, component_names, separation
+from trainer.methods.focused import Focused, component_names
+from trainer.r_squared import r_squared
 from trainer.svm import fit_rbf, rbf_scores
 
 SEGMENT_S = 0.5
@@ -62,7 +63,7 @@ class SpectrumSVM(Focused):
             Spectrum.welch(segment, rate_hz, frequencies_hz, segments),
         ]
         values = self.features(stages, epochs_uv)
-        names, explained = component_names(unmixing, electrodes), separation(values, labels)
+        names, explained = component_names(unmixing, electrodes), r_squared(values, labels)
         self.show(names, unmixing.filters, unmixing.maps, np.argsort(-explained.max(axis=1)))
         bins = tuple(f"{frequency:g} Hz" for frequency in frequencies_hz)
         self.exhibits_.append(
@@ -90,7 +91,7 @@ class SpectrumSVM(Focused):
             Affine(np.tile(ending, (len(focus), 1, 1)), np.zeros((len(focus), last))),
         ]
         values = self.features(stages, epochs_uv)
-        order = np.argsort(-separation(values, labels).max(axis=1))
+        order = np.argsort(-r_squared(values, labels).max(axis=1))
         if self.components_ is None:
             self.show(electrodes, focus, focus, order)
         course = self.features(stages[:3], epochs_uv)[:, order[0]]
