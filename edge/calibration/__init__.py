@@ -1,0 +1,1 @@
+"""Fit an ensemble model to one wearer, with numpy alone."""

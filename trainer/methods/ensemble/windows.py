@@ -1,0 +1,85 @@
+"""Choose a bounded set of training windows, and compute their features one recording at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.stages import RunningMean, Stage
+from trainer.dataset import Dataset, Session
+from trainer.methods.ensemble.front import Blocks, Front
+from trainer.methods.ensemble.reducers import evenly
+from trainer.progress import track
+
+MAX_WINDOWS = 2400  # neighbours in time share their long mean, so more would add cost and little else
+BASELINE_S = 90.0
+INNER_FOLDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The windows that a fit uses. Every array has one entry for each, session after session."""
+
+    dataset: Dataset
+    session: np.ndarray
+    index: np.ndarray  # into the session's own windows
+    labels: np.ndarray  # into Dataset.classes
+    groups: np.ndarray
+
+    @property
+    def people(self) -> np.ndarray:
+        return np.array([session.person for session in self.dataset.sessions])[self.session]
+
+    def subsets(self) -> list[np.ndarray]:
+        """Masks: everything, then the training part of each inner fold that leaves two classes to learn."""
+        fold = np.unique(self.groups, return_inverse=True)[1] % INNER_FOLDS
+        parts = [fold != held_out for held_out in np.unique(fold)]
+        return [np.ones(len(fold), bool), *(part for part in parts if len(set(self.labels[part])) > 1)]
+
+    def collect(
+        self, front: Front, measure: Callable[[Session, Blocks, np.ndarray], np.ndarray], description: str
+    ) -> np.ndarray:
+        """Join `measure(session, its blocks, the last block of each chosen window)` over the sessions."""
+        parts = []
+        for number in track(np.unique(self.session), description):
+            session = self.dataset.sessions[number]
+            blocks = front.read(session)
+            parts.append(measure(session, blocks, blocks.last[self.index[self.session == number]]))
+        return np.concatenate(parts)
+
+    def baselines(self, label: int) -> dict[str, np.ndarray]:
+        """For each person, the windows that play a calibration: the first of class `label`, and at most half."""
+        limit = max(round(BASELINE_S / self.dataset.window_s), 1)
+        people = self.people
+        own = {name: np.flatnonzero((people == name) & (self.labels == label)) for name in np.unique(people)}
+        return {str(name): rows[: min(limit, len(rows) // 2)] for name, rows in own.items() if len(rows) > 1}
+
+
+def choose_windows(dataset: Dataset, front: Front, groups: np.ndarray | None = None) -> Windows:
+    """Windows at which the device would be ready, shared evenly between each person's classes."""
+    counts = [len(session.ends) for session in dataset.sessions]
+    session = np.repeat(np.arange(len(counts)), counts)
+    index = np.concatenate([np.arange(count) for count in counts])
+    people = np.unique([s.person for s in dataset.sessions], return_inverse=True)[1]
+    labels = dataset.labels
+    ready = np.flatnonzero(np.concatenate([front.last_blocks(s) >= 0 for s in dataset.sessions]))
+    kept = ready[evenly((people[session] * len(dataset.classes) + labels)[ready], MAX_WINDOWS)]
+    groups = dataset.groups() if groups is None else groups
+    return Windows(dataset, session[kept], index[kept], labels[kept], groups[kept])
+
+
+def features(
+    blocks: Blocks, paths: Sequence[Sequence[Stage]], long_mean: RunningMean | None, last: np.ndarray
+) -> np.ndarray:
+    """(windows, features). The device takes the long mean after the reducer; both are linear, so it is the same."""
+    x = np.hstack([blocks.through(path).reshape(len(blocks.signal), -1) for path in paths])
+    return x[last] if long_mean is None else long_mean.apply(x[:, None], blocks.clock)[last, 0]
+
+
+def usual_long_s(dataset: Dataset, paper_s: float) -> float:
+    """The paper's long window, or half the time that a state lasts if that is less; none for trials."""
+    if dataset.kind != "states":
+        return 0.0
+    changes = sum(np.count_nonzero(np.diff(session.labels)) for session in dataset.sessions)
+    seconds = sum(session.length for session in dataset.sessions) / dataset.rate_hz
+    return min(paper_s, seconds / changes / 2) if changes else paper_s
