@@ -7,6 +7,7 @@ These protocols have no checksum and no escaping, so a frame is believed on the 
 - Any other frame needs the next frame to vouch for it.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ class Framer:
         self._banner_seen = False
         self._locked = False  # `pending` starts where the last frame ended
         self._expected: int | None = None
+        self._skipped_at_last_frame: int | None = None
         self._awaited = 0
         self._counters = bytes(range(self.layout.counter_wrap)) * 4
 
@@ -168,6 +170,9 @@ class Framer:
                 or (lost > _LONGEST_LOSS_TO_ZERO and self._ahead(data, at, 0) == 0)
             )
         )
+        if layout.counter_offset is None and self._skipped_at_last_frame is not None:
+            lost = math.ceil((self.skipped_bytes - self._skipped_at_last_frame) / layout.size)
+        self._skipped_at_last_frame = self.skipped_bytes
         if runs and self._locked and not lost and not restarted:
             runs[-1] = runs[-1]._replace(frames=runs[-1].frames + data[at:end])
         else:

@@ -81,6 +81,8 @@ class Layout:
         if self.counter_offset is not None:
             frames[:, self.counter_offset] = (first + np.arange(count)) % self.counter_wrap
         if self.trigger and codes is not None:
+            possible = dict(self.checks).get(self.trigger.offset, range(256**self.trigger.size))
+            codes = np.where(codes <= possible[-1], codes, 0)
             field = slice(self.trigger.offset, self.trigger.offset + self.trigger.size)
             frames[:, field] = Words(self.trigger.size, signed=False).write(codes)
             if self.trigger.only_if:

@@ -5,6 +5,7 @@ import logging
 import time
 
 from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers.base import warn_once
 from firmware_bridge.decoding import Chunk
 from firmware_bridge.port import READ_TIMEOUT_S, Disconnected, Port, open_port
 
@@ -19,7 +20,7 @@ _RATE_TOLERANCE = 0.015  # 250 Hz for 256 Hz, the commonest mistake, is 2.3 %
 
 
 class Link:
-    """Opens `port`, starts the amplifier and reads samples; closing it stops the amplifier.
+    """Opens `port` (`auto` looks for it), starts the amplifier and reads samples; closing it stops the amplifier.
 
     Raises a `firmware_bridge.port.LinkError` for whatever may pass by itself. To recover from one, or from
     a long silence, close the link and make another.
@@ -29,7 +30,15 @@ class Link:
         self.amplifier = amplifier
         self.decoder = amplifier.decoder()
         self.measured_rate_hz: float | None = None  # known after 10 s of unbroken streaming
-        self._port: Port = open_port(port, amplifier.baud, amplifier.rtscts)
+        baud = amplifier.baud
+        if port == "auto":
+            from firmware_bridge.discovery import find
+
+            found = find(amplifier)
+            port, baud = found.port, found.settings.get("baud", baud)
+        if amplifier.scale_warning:
+            warn_once(amplifier.scale_warning)
+        self._port: Port = open_port(port, baud, amplifier.rtscts)
         self.port = self._port.name or port
         self._failure: OSError | None = None
         self._last_byte_at: float | None = None

@@ -45,6 +45,12 @@ class Port(Protocol):
     """The part of pyserial's `Serial` that is used here. Every method may raise OSError."""
 
     @property
+    def baudrate(self) -> int: ...
+
+    @baudrate.setter
+    def baudrate(self, baud: int) -> None: ...
+
+    @property
     def name(self) -> str | None: ...
 
     @property
@@ -114,11 +120,14 @@ def _explain(path: str, error: Exception) -> LinkError:
     return LinkError(f"cannot use {path} as a serial port ({text}); `icaedge ports` lists the ports")
 
 
-def listen(port: Port, timeout_s: float, until: bytes = b"", limit: int = 1 << 16) -> bytes:
+def listen(
+    port: Port, timeout_s: float, until: bytes | tuple[bytes, ...] = (), limit: int = 1 << 16
+) -> bytes:
     """What arrives within `timeout_s`, stopping early at `until` or after `limit` bytes."""
     heard = b""
     deadline = time.monotonic() + timeout_s
-    while not (until and until in heard) and len(heard) < limit:
+    endings = (until,) if isinstance(until, bytes) else until
+    while not any(ending in heard for ending in endings) and len(heard) < limit:
         late = time.monotonic() >= deadline  # look once more, in case this process was not scheduled
         heard += port.read(max(1, port.in_waiting))
         if late:
@@ -126,7 +135,7 @@ def listen(port: Port, timeout_s: float, until: bytes = b"", limit: int = 1 << 1
     return heard
 
 
-def ask(port: Port, command: bytes, until: bytes, timeout_s: float) -> bytes:
+def ask(port: Port, command: bytes, until: bytes | tuple[bytes, ...], timeout_s: float) -> bytes:
     port.write(command)
     return listen(port, timeout_s, until)
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from firmware_bridge.amplifiers import cyton
+from firmware_bridge.amplifiers import cgx, chords, cyton, freeeeg, modulareeg, thinkgear
 from firmware_bridge.amplifiers.base import UNUSED, Amplifier
 from firmware_bridge.decoding import Chunk, Decoder
 from firmware_bridge.electrodes import canonical
@@ -19,7 +19,14 @@ __all__ = ["AMPLIFIERS", "Amplifier", "Chunk", "Decoder", "get"]
 AMPLIFIERS: dict[str, Callable[..., Amplifier]] = {
     "cyton": cyton.cyton,
     "cyton-daisy": cyton.cyton_daisy,
+    "freeeeg32": freeeeg.freeeeg32,
+    "modulareeg": modulareeg.modulareeg,
+    "chords": chords.chords,
+    "cgx": cgx.cgx,
+    "thinkgear": thinkgear.thinkgear,
 }
+_OTHER_NAMES = {"daisy": "cyton-daisy", "p2": "modulareeg", "modulareeg-p2": "modulareeg"}
+FILE_VERSION = 1
 _LIMITS = {
     "rate_hz": (1, 16_000),
     "baud": (300, 12_000_000),
@@ -39,6 +46,7 @@ class _Settings:
     channels: int | None = None
     board: str | None = None
     markers: bool | None = None
+    dongle: bool | None = None
 
 
 _COMMON = ("wiring", "uv_per_count", "rate_hz", "baud")
@@ -49,9 +57,14 @@ def get(device: str | os.PathLike[str], **settings: Any) -> Amplifier:
     device = os.fspath(device)
     settings = {key.replace("-", "_"): value for key, value in settings.items() if value is not None}
     if not device.lower().endswith(".toml"):
-        name = choose(device.lower().replace("_", "-"), AMPLIFIERS, "device")
+        name = device.lower().replace("_", "-").replace("+", "-")
+        name = choose(_OTHER_NAMES.get(name, name), AMPLIFIERS, "device")
         return _configure(AMPLIFIERS[name], settings, name)
     table = {key.replace("-", "_"): value for key, value in read_toml(device).items()}
+    if (version := table.pop("version", FILE_VERSION)) != FILE_VERSION:
+        raise InputError(
+            f"{device} has format version {version!r} but this icaedge reads {FILE_VERSION}; upgrade icaedge"
+        )
     if "device" in table:
         name = choose(str(table.pop("device")), AMPLIFIERS, f"device in {device}:")
         return _configure(AMPLIFIERS[name], table | settings, device)

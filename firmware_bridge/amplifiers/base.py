@@ -1,7 +1,9 @@
 """What is known about an amplifier, and the behaviour of one that streams unasked."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +14,12 @@ from firmware_bridge.layout import Layout
 from firmware_bridge.port import Port
 
 UNUSED = "-"  # in a wiring, an input with no electrode
+
+
+@cache
+def warn_once(message: str) -> None:
+    """A monitor that reconnects asks the same questions again and again."""
+    logging.getLogger(__name__).warning(message)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +55,15 @@ class Amplifier:
         return low, high
 
     @property
+    def scale_warning(self) -> str:
+        if self.calibrated:
+            return ""
+        return (
+            f"{self.name} has no fixed scale, and {self.uv_per_count:.3g} µV a count is assumed; "
+            "measure yours and give it with --setting uv_per_count=N"
+        )
+
+    @property
     def bytes_per_sample(self) -> float:
         return self.layouts[0].size
 
@@ -70,6 +87,7 @@ class Amplifier:
         if not missing:
             return [row_of[canonical(name).upper()] for name in channels]
         if not self.wiring:
+            warn_once(f"taking the inputs of {self.name} to be {','.join(channels)}; if not, give --wiring")
             return list(range(len(channels)))
         raise InputError(
             f"{self.name} is wired to {', '.join(self.positions)} and lacks {', '.join(missing)}; "

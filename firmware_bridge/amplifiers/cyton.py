@@ -216,7 +216,7 @@ class _CytonFirmware(Firmware):
         count = counts.shape[1]
         if not count:
             return b""
-        marks = np.zeros(count, np.int64) if codes is None else np.where(codes < 256, codes, 0)
+        marks = np.zeros(count, np.int64) if codes is None else codes.copy()
         marks[0], self._marker = marks[0] or self._marker, 0
         if self.amplifier.channels == 8:
             return super().send(counts, marks)

@@ -185,6 +185,7 @@ class MemoryWire:
 class _MemoryPort:
     def __init__(self, wire: MemoryWire) -> None:
         self.name = wire.name
+        self.baudrate = 0
         self.unread = b""
         self._wire = wire
 

@@ -1,0 +1,63 @@
+"""CGX (Cognionics) headsets, with the Quick-20's values as defaults. They stream once linked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge.amplifiers.base import Amplifier
+from firmware_bridge.layout import Layout, Trigger, Words
+from firmware_bridge.port import Port
+
+_QUICK_20 = (
+    *("F7", "Fp1", "Fp2", "F8", "F3", "Fz", "F4", "C3", "Cz", "P8"),
+    *("P7", "Pz", "P4", "T7", "P3", "O1", "O2", "C4", "T8", "A2"),
+)
+_IMPEDANCE_OFF, _IMPEDANCE_ON = b"\x12", b"\x11"
+_FULL_RANGE_UV = 5_000_000
+_VARIANTS = ((0, 0), (3, 0), (3, 3))  # accelerometer channels after the EEG, and further bytes at the end
+
+
+class _SevenBitWords(Words):
+    """21 bits in the upper seven of three bytes, so that no sample holds the sync byte."""
+
+    def read(self, data: bytes, offset: int, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:
+        word = super().read(data, offset, shape, strides)
+        return (word >> 17 << 14) | (word >> 2 & 0x3F80) | (word >> 1 & 0x7F)
+
+    def write(self, counts: np.ndarray) -> np.ndarray:
+        return (counts[..., None] >> np.array([14, 7, 0]) << 1).astype(np.uint8)
+
+
+def cgx(gain: float = 3, channels: int = 20) -> Amplifier:
+    return Cgx(
+        name="cgx",
+        rate_hz=500.0,
+        channels=channels,
+        baud=3_000_000,
+        rtscts=True,
+        uv_per_count=_FULL_RANGE_UV / gain / 2**21,
+        count_range=(-(2**20), 2**20 - 1),
+        wiring=_QUICK_20 if channels == len(_QUICK_20) else (),
+        layouts=tuple(_frame(channels, extra, tail) for extra, tail in _VARIANTS),
+    )
+
+
+def _frame(channels: int, extra: int, tail: int) -> Layout:
+    status = 2 + 3 * (channels + extra)
+    return Layout(
+        size=status + 4 + tail,
+        sync=b"\xff",
+        counter_offset=1,
+        counter_wrap=128,
+        channels=channels,
+        data_offset=2,
+        words=_SevenBitWords(3, signed=True),
+        checks=((status, _IMPEDANCE_OFF + _IMPEDANCE_ON),),
+        trigger=Trigger(status + 2, size=2),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cgx(Amplifier):
+    def start(self, port: Port) -> None:
+        port.write(_IMPEDANCE_OFF)  # or every channel carries a tone at a quarter of the rate

@@ -1,0 +1,89 @@
+"""`icaedge replay`."""
+
+import logging
+import os
+import signal
+from pathlib import Path
+
+import click
+
+from firmware_bridge.errors import InputError
+from icaedge.commands.device_options import choose_amplifier, device_options
+from icaedge.commands.reading_options import reading_options
+
+log = logging.getLogger(__name__)
+
+_CAPTURE_SUFFIXES = ("", ".raw", ".bin", ".cap")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@device_options
+@click.option("--link", metavar="PATH", help="Where the port appears.  [default: a temporary name, printed]")
+@click.option("--speed", type=float, default=1.0, show_default=True, help="Times faster than real time.")
+@click.option(
+    "--fault",
+    "faults",
+    metavar="KIND@AT+FOR[:CHANNEL]",
+    multiple=True,
+    help="Inject a fault at AT seconds of the recording, for FOR seconds (3 if left out). Repeatable. On the "
+    "link: silent, unplug, absent, restart, failure, cycle, drop, garbage. On a channel, or on all: flat, "
+    "railed, mains, muscle. Examples: unplug@10+5, flat@20+4:Fp1.",
+)
+@click.option("--loop", is_flag=True, help="Start again at the end.")
+@reading_options
+def command(
+    file: Path,
+    device: str | None,
+    wiring: str | None,
+    settings: tuple[str, ...],
+    link: str | None,
+    speed: float,
+    faults: tuple[str, ...],
+    loop: bool,
+    rate_hz: float | None,
+    unit: str | None,
+    montage: str | None,
+) -> None:
+    """Play a recording as an amplifier, on a pseudo-terminal.
+
+    FILE is a recording, or a raw capture (.raw, .bin, .cap), which is sent unchanged. The replay waits for
+    its reader, so it loses no sample at any speed, and it ends when the file does.
+    """
+    from firmware_bridge.capture import read_capture
+    from firmware_bridge.emulator import Emulator, parse_fault
+
+    if os.name != "posix":
+        raise InputError(
+            "replay needs a pseudo-terminal, which Windows lacks; use WSL, or `icaedge run --capture`"
+        )
+    amplifier = choose_amplifier(device, wiring, settings)
+    parsed = [parse_fault(fault) for fault in faults]
+    if file.suffix.lower() in _CAPTURE_SUFFIXES:
+        emulator = Emulator(
+            amplifier, read_capture(file, amplifier), speed=speed, faults=parsed, link=link, loop=loop
+        )
+    else:
+        from trainer.playback import as_amplified
+        from trainer.readers import ReadOptions, read_recording
+
+        samples, triggers = as_amplified(read_recording(file, ReadOptions(rate_hz, unit, montage)), amplifier)
+        emulator = Emulator(
+            amplifier, samples, speed=speed, faults=parsed, link=link, loop=loop, triggers=triggers
+        )
+
+    stop_requests: list[int] = []
+    usual = {
+        kind: signal.signal(kind, lambda kind, _: stop_requests.append(kind))
+        for kind in (signal.SIGTERM, signal.SIGHUP)
+    }
+    try:
+        with emulator:
+            click.echo(emulator.port)
+            log.info("replaying %s as %s on %s, once a reader opens it", file, amplifier.name, emulator.port)
+            while not (emulator.finished.wait(0.1) or stop_requests):
+                pass
+    finally:
+        for kind, handler in usual.items():
+            signal.signal(kind, handler)
+    log.info("replayed %.1f s", emulator.position / amplifier.rate_hz)
