@@ -13,7 +13,7 @@ from trainer.generative.mixture import Mixture, fit_mixture
 
 Classifier = Sequence[Mixture]
 
-SHARED_ITERATIONS = 300
+SHARED_ITERATIONS = 600
 # A matrix for each class overfits long before it converges, so it is stopped at one of these.
 STOPS = (1, 2, 3, 5, 8, 12, 20, 30, 50)
 MIXTURE_SIZES = (2, 3, 4, 5)

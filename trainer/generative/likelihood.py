@@ -40,11 +40,6 @@ class Sources:
         density = np.log(self.alpha / 2) - gammaln(1 / self.alpha)
         return float(np.linalg.slogdet(self.matrix)[1] + density.sum())
 
-    @property
-    def deviation(self) -> np.ndarray:
-        """Each source's standard deviation."""
-        return np.exp((gammaln(3 / self.alpha) - gammaln(1 / self.alpha)) / 2)
-
     def log_likelihood(self, windows: np.ndarray) -> np.ndarray:
         """(windows,): the mean over the samples of (windows, dimensions, samples)."""
         powers = np.exp(self.alpha[:, None] * np.log(np.abs(self.matrix @ windows) + TINY))
@@ -101,7 +96,7 @@ def climb(
         method="L-BFGS-B",
         bounds=matrix_bounds + [ALPHA_RANGE] * (len(groups) * len(start.alpha)),
         callback=lambda parameters: path.append(parameters.copy()),
-        options={"maxiter": stops[-1], "ftol": 1e-6, "gtol": 1e-4},
+        options={"maxiter": stops[-1], "ftol": 1e-8, "gtol": 1e-4},
     )
     return [_with_scales(path[min(stop, len(path) - 1)], groups) for stop in stops], result.status != 1
 

@@ -99,8 +99,13 @@ class Focused(Method):
             case "sensorimotor":
                 return strip
         wanted = self.electrodes.split(",") if isinstance(self.electrodes, str) else self.electrodes
+        if not isinstance(wanted, list | tuple) or not all(isinstance(name, str) for name in wanted):
+            raise InputError(f"electrodes must be auto, all, sensorimotor or names, not {self.electrodes!r}")
         spelt = {canonical(name): name for name in eeg}
-        return list(dict.fromkeys(spelt[choose(canonical(name), spelt, "electrode")] for name in wanted))
+        # The three words are options only so that a slip in one of them gets the right hint.
+        options = [*spelt, *(("auto", "all", "sensorimotor") if len(wanted) == 1 else ())]
+        keys = [choose(canonical(name), options, "electrode") for name in wanted]
+        return [spelt[key] for key in dict.fromkeys(keys) if key in spelt]
 
     def unmix(self, windows_uv: np.ndarray, focus: np.ndarray) -> Unmixing:
         """ICA on the electrodes in use of filtered (windows, channels, samples), with maps of the whole head."""

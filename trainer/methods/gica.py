@@ -27,6 +27,7 @@ FILTER_ORDER = 2  # the paper's; its delay is small enough for windows of half a
 ALIAS_MARGIN = 5.0  # so gentle a filter needs a rate this far above its band
 FIT_SAMPLES = 16_000  # neighbours say much the same, so a fit sees every n-th sample of each window
 LEAST_FIT_SAMPLES = 25  # of one window
+CALIBRATION_ITERATIONS = 50  # enough for a shared matrix whose scores only set the gain
 # Added to every probability. A likelihood has no bound, so without it one artefact would be a certain decision
 # and, among the held-out windows, would flatten the calibration of all the others.
 DOUBT = 0.02
@@ -59,13 +60,10 @@ class GenerativeICA(Focused):
         settings = self._settings(labels)
         by_fold = []
         for fit, held in folds:
-            fits, _ = self._fits(sparse[fit], labels[fit], settings)
+            fits = self._fits(sparse[fit], labels[fit], settings)
             by_fold.append({key: log_likelihoods(fits[key], windows[held]) for key in settings})
         self.setting_, calibration = best_setting(pooled(by_fold, folds), labels, DOUBT)
-        fits, converged = self._fits(sparse, labels, [self.setting_])
-        self.classifier_ = fits[self.setting_]
-        if not converged:
-            self.notes_.append(f"Generative ICA was still improving after {SHARED_ITERATIONS} iterations")
+        self.classifier_ = self._final_fit(sparse, labels)
         self._describe(basis, windows_uv, labels)
         decision = _decision_stages(self.classifier_, calibration.gain, samples, self.blocks_)
         return [Spatial(basis), band_pass, *decision, Softmax(), Log(DOUBT), Softmax()]
@@ -84,16 +82,22 @@ class GenerativeICA(Focused):
 
     def _settings(self, labels: np.ndarray) -> list[Any]:
         """What the inner folds choose among."""
-        return [SHARED_ITERATIONS] if self.matrix == "shared" else list(STOPS)
+        return [CALIBRATION_ITERATIONS] if self.matrix == "shared" else list(STOPS)
 
-    def _fits(
-        self, windows: np.ndarray, labels: np.ndarray, settings: list[Any]
-    ) -> tuple[dict[Any, Classifier], bool]:
-        """A classifier for each setting, and False if one that should have converged did not."""
+    def _fits(self, windows: np.ndarray, labels: np.ndarray, settings: list[Any]) -> dict[Any, Classifier]:
         if self.matrix == "per-class":
-            return fit_per_class(windows, labels, settings, self._unmixes), True
-        classifier, converged = fit_shared(windows, labels, settings[0], self._unmixes)
-        return {settings[0]: classifier}, converged
+            return fit_per_class(windows, labels, settings, self._unmixes)
+        return {stop: fit_shared(windows, labels, stop, self._unmixes)[0] for stop in settings}
+
+    def _final_fit(self, windows: np.ndarray, labels: np.ndarray) -> Classifier:
+        if self.matrix == "per-class":
+            return self._fits(windows, labels, [self.setting_])[self.setting_]
+        classifier, converged = fit_shared(windows, labels, unmix=self._unmixes)
+        if not converged:
+            self.notes_.append(
+                f"Generative ICA had not converged after {SHARED_ITERATIONS} iterations; fewer components may help"
+            )
+        return classifier
 
     def _describe(self, basis: np.ndarray, windows_uv: np.ndarray, labels: np.ndarray) -> None:
         """Show the sources whose power differs most between the classes, and their shapes."""

@@ -25,11 +25,9 @@ class MixtureICA(GenerativeICA):
         sizes = [self.members] if self.members else [size for size in MIXTURE_SIZES if size <= most]
         return [(size, rounds) for size in sizes for rounds in MIXTURE_ROUNDS]
 
-    def _fits(
-        self, windows: np.ndarray, labels: np.ndarray, settings: list[Any]
-    ) -> tuple[dict[Any, Classifier], bool]:
+    def _fits(self, windows: np.ndarray, labels: np.ndarray, settings: list[Any]) -> dict[Any, Classifier]:
         sizes, rounds = (sorted(set(values)) for values in zip(*settings, strict=True))
-        return fit_mixtures(windows, labels, sizes, rounds, self.seed, self._unmixes), True
+        return fit_mixtures(windows, labels, sizes, rounds, self.seed, self._unmixes)
 
     def _describe(self, basis: np.ndarray, windows_uv: np.ndarray, labels: np.ndarray) -> None:
         super()._describe(basis, windows_uv, labels)
