@@ -1,0 +1,46 @@
+"""The fixed engine: microvolts to Q10 at the door, integers inside, probabilities on the way out."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from edge.fixed.arithmetic import quantise_input
+from edge.fixed.features import MEAN_EXTRA
+from edge.fixed.machine import Machine
+from edge.fixed.params import read_params
+from edge.fixed.quantise import quantise_node
+from edge.pipeline import Pipeline
+
+
+class FixedEngine:
+    """Runs from `params` alone; only the two methods that go by a stage's name ask for the float pipeline."""
+
+    kind = "fixed"
+
+    def __init__(self, params: bytes, pipeline: Callable[[], Pipeline]) -> None:
+        self.machine = Machine(read_params(params))
+        self._pipeline = pipeline
+        self._tensors: dict[str, np.ndarray] = {}
+        self._unit = 2.0 ** -self.machine.shared.formats[-1].frac
+
+    def step(self, block_uv: np.ndarray, valid: bool = True, reset: bool = False) -> np.ndarray | None:
+        if not (valid and math.isfinite(np.add.reduce(block_uv, axis=None))):
+            self.machine.skip()
+            return None
+        output = self.machine.step(quantise_input(block_uv), reset)
+        return None if output is None else output[0] * self._unit
+
+    def retune(self, tensors: Mapping[str, np.ndarray]) -> None:
+        merged = self._tensors | dict(tensors)
+        pipeline, formats = self._pipeline().with_tensors(merged), self.machine.shared.formats
+        for value in {pipeline.value_of(key.rpartition(".")[0]) for key in tensors}:
+            node = pipeline.nodes[value - 1]
+            self.machine.replace(
+                value, quantise_node(node, formats[node.sources[0]].frac, formats[value].frac)
+            )
+        self._tensors = merged
+
+    def long_mean(self, stage_name: str) -> np.ndarray:
+        value, shared = self._pipeline().value_of(stage_name), self.machine.shared
+        return shared.means[value] * 2.0 ** -(shared.formats[value].frac + MEAN_EXTRA)

@@ -1,0 +1,71 @@
+"""Run `params.bin`: integers in, integers out. This is the definition of the bits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edge.fixed import classifiers, features, signal
+from edge.fixed.arithmetic import INPUT_FRAC
+from edge.fixed.params import Format, Kind, Params, Step
+from edge.fixed.wiring import Operation, Shared, Socket
+
+_BUILDERS: dict[Kind, Callable[[Socket], Operation]] = {
+    Kind.SPATIAL: signal.spatial,
+    Kind.FILTER: signal.block_filter,
+    Kind.WINDOW: signal.window,
+    Kind.JOIN: signal.join,
+    Kind.SPECTRUM: features.spectrum,
+    Kind.POWER: features.power,
+    Kind.MOMENT: features.moment,
+    Kind.AUTOREGRESSION: features.autoregression,
+    Kind.LOG: features.log,
+    Kind.RUNNING_MEAN: features.running_mean,
+    Kind.AFFINE: classifiers.affine,
+    Kind.KERNEL_SUM: classifiers.kernel_sum,
+    Kind.LOG_SUM_EXP: classifiers.log_sum_exp,
+    Kind.SOFTMAX: classifiers.softmax,
+    Kind.VOTE: classifiers.vote,
+}
+
+
+class Machine:
+    """Raises InputError, when built, unless the steps fit together and no sum in them can overflow."""
+
+    def __init__(self, params: Params) -> None:
+        self._warmup_blocks, self._age = params.warmup_blocks, 0
+        self._last = np.zeros(params.channels, np.int64)
+        self.shared = Shared(
+            [Format(params.channels, params.hop, INPUT_FRAC), *(s.output for s in params.steps)]
+        )
+        self._program = [self._build(value, step) for value, step in enumerate(params.steps, start=1)]
+
+    def replace(self, value: int, step: Step) -> None:
+        """Swap a step that keeps no state, leaving all the others as they are."""
+        memory = self.shared.memory
+        self._program[value - 1] = self._build(value, step)
+        self.shared.formats[value], self.shared.memory = step.output, memory
+
+    def skip(self) -> None:
+        """An invalid block. Nothing is computed: the warm-up that follows flushes every window."""
+        self._age = 0
+
+    def step(self, block: np.ndarray, reset: bool = False) -> np.ndarray | None:
+        """(channels, hop) in Q10, within INPUT_LIMIT -> the last stage's value, or None while warming up."""
+        shared = self.shared
+        shared.reset = reset or not self._age
+        self._age = 1 if shared.reset else min(self._age + 1, self._warmup_blocks)
+        shared.ready = self._age == self._warmup_blocks
+        differences = np.empty_like(block, order="C")
+        flat = block.ravel()
+        np.subtract(flat[1:], flat[:-1], differences.ravel()[1:])  # one long loop; column 0 is mended next
+        differences[:, 0] = 0 if shared.reset else block[:, 0] - self._last
+        self._last[:] = block[:, -1]
+        values = shared.values = [differences]
+        for operation, source in self._program:
+            values.append(operation(values[source]))
+        return values[-1] if shared.ready else None
+
+    def _build(self, value: int, step: Step) -> tuple[Operation, int]:
+        socket = Socket(step, value, self.shared)
+        socket.claim(step.output.size)
+        return _BUILDERS[step.kind](socket), step.source
