@@ -9,8 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.stages import Branches, Clock, Filter, Join, RunningMean, Shape, Spatial, Stage
+from edge.stages import (
+    Affine,
+    Branches,
+    Clock,
+    Filter,
+    Join,
+    KernelSum,
+    RunningMean,
+    Shape,
+    Spatial,
+    Stage,
+    Vote,
+)
 
+REPLACEABLE = (Spatial, Affine, KernelSum, Vote)  # by a profile: the stages with arrays and no state
 _EPOCH_BATCH = 1 << 21  # input values in one batch of epochs
 
 
@@ -92,10 +105,16 @@ class Pipeline:
         for key, array in tensors.items():
             name, _, field = key.rpartition(".")
             stage = self.stage(name)
-            if field not in stage.ARRAYS or isinstance(stage, Filter):
+            if field not in stage.ARRAYS or not isinstance(stage, REPLACEABLE):
                 raise ValueError(f"stage {name!r} has no replaceable array {field!r}")
+            if np.shape(array) != getattr(stage, field).shape and not isinstance(stage, KernelSum):
+                raise ValueError(f"{key} must keep its shape, {getattr(stage, field).shape}")
             changes.setdefault(name, {})[field] = array
-        return self.map_stages(lambda s: replace(s, **changes[s.name]) if s.name in changes else s)
+        changed = self.map_stages(lambda s: replace(s, **changes[s.name]) if s.name in changes else s)
+        for old, new in zip(self.nodes, changed.nodes, strict=True):
+            if old.shape != new.shape and not (old is self.nodes[-1] and isinstance(old.stage, KernelSum)):
+                raise ValueError(f"stage {old.stage.name!r} gives {new.shape}, where it gave {old.shape}")
+        return changed
 
     def clock(self, blocks: int, valid: np.ndarray | None = None, reset: np.ndarray | None = None) -> Clock:
         """What the engines make of their two flags: the first block, and one after an invalid one, reset too."""

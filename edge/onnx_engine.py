@@ -1,0 +1,83 @@
+"""The ONNX engine, and the one module that imports onnxruntime."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from edge.onnx_patch import with_initializers
+from edge.pipeline import Pipeline
+from firmware_bridge.errors import InputError
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read at import; without it, onnxruntime 1.32 calls home
+
+import onnxruntime
+
+_ERRORS_ONLY = 3
+
+
+class OnnxEngine:
+    """Every input and output is bound to an array once, so that a step allocates and converts nothing."""
+
+    kind = "onnx"
+
+    def __init__(self, graph: bytes, pipeline: Callable[[], Pipeline]) -> None:
+        self._graph, self._pipeline = graph, pipeline
+        self._tensors: dict[str, np.ndarray] = {}
+        session = _open(graph)
+        shapes = {value.name: value.shape for value in session.get_inputs()}
+        metadata = session.get_modelmeta().custom_metadata_map
+        self._long_means = json.loads(metadata["long_means"])
+        self._samples, self.state = np.zeros(shapes["samples_uv"]), np.zeros(shapes["state"])
+        self._next_state = np.zeros_like(self.state)
+        self._valid, self._reset, self._ready = (np.zeros(1, bool) for _ in range(3))
+        self._bind(session, len(json.loads(metadata["classes"])))
+
+    def step(self, block_uv: np.ndarray, valid: bool = True, reset: bool = False) -> np.ndarray | None:
+        self._samples[...] = block_uv
+        self._valid[0] = valid and math.isfinite(np.add.reduce(self._samples, axis=None))
+        self._reset[0] = reset
+        self._session.run_with_iobinding(self._binding)
+        self.state[...] = self._next_state
+        return self._probabilities.copy() if self._ready[0] else None
+
+    def retune(self, tensors: Mapping[str, np.ndarray]) -> None:
+        merged = self._tensors | dict(tensors)
+        classes = self._pipeline().with_tensors(merged).output_shape[1]
+        self._bind(_open(with_initializers(self._graph, merged)), classes)
+        self._tensors = merged
+
+    def long_mean(self, stage_name: str) -> np.ndarray:
+        start, rows, columns = self._long_means[stage_name]
+        return self.state[start : start + rows * columns].reshape(rows, columns).copy()
+
+    def _bind(self, session: Any, classes: int) -> None:
+        probabilities, binding = np.zeros(classes), session.io_binding()
+        inputs = {
+            "samples_uv": self._samples,
+            "state": self.state,
+            "valid": self._valid,
+            "reset": self._reset,
+        }
+        outputs = {"probabilities": probabilities, "ready": self._ready, "next_state": self._next_state}
+        for bind, arrays in ((binding.bind_input, inputs), (binding.bind_output, outputs)):
+            for name, array in arrays.items():
+                bind(name, "cpu", 0, array.dtype.type, array.shape, array.ctypes.data)
+        self._binding, self._session, self._probabilities = binding, session, probabilities
+
+
+def _open(graph: bytes) -> Any:
+    options = onnxruntime.SessionOptions()
+    # The graph is far too small to share out, and idle worker threads spin.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = _ERRORS_ONLY
+    try:
+        return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise InputError(
+            f"onnxruntime {onnxruntime.__version__} cannot load graph.onnx ({error}); "
+            "use --engine fixed, or copy the model again"
+        ) from error
