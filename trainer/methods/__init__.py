@@ -17,6 +17,8 @@ METHODS = {
     "cica": "cica:ConstrainedICA",
     "rice": "rice:RecursiveElimination",
     "pnn": "pnn:PNN",
+    "csp-lda": "peers:CspLda",  # the two peers are for `compare`, and do not export
+    "ts-lr": "peers:TangentLogistic",
 }
 
 

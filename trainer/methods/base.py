@@ -65,6 +65,12 @@ class Method(ClassifierMixin, BaseEstimator):
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError("the training data hold one class only; label at least two")
+        if (counts := np.bincount(labels)).min() < 2:
+            rare = self.classes_[counts.argmin()]
+            name = self.class_names[rare] if self.class_names and self.classes_.dtype.kind == "i" else rare
+            raise InputError(
+                f"class {name} has a single window to train on; record more of it, or leave it out"
+            )
         self.begin(epochs_uv.shape[2])
         cleaner = self.eye_cleaner(epochs_uv)
         self.finish(self._fit(epochs_uv if cleaner is None else cleaner @ epochs_uv, labels, groups), cleaner)

@@ -1,0 +1,169 @@
+"""Make the model's files, check them against each other, and put them in place."""
+
+import json
+import logging
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import model
+from edge.card import Card
+from edge.fixed import cost
+from edge.fixed.engine import FixedEngine
+from edge.fixed.params import MAX_BYTES, write_params
+from edge.fixed.quantise import quantise
+from edge.onnx_engine import OnnxEngine
+from edge.pipeline import Pipeline
+from edge.pipeline_file import write_pipeline
+from edge.selftest import write_selftest
+from edge.stages import KernelSum
+from firmware_bridge import atomic
+from firmware_bridge.errors import InputError
+from trainer.export import agreement
+from trainer.export.agreement import Agreement, Signal, StageFormat
+from trainer.export.onnx_graph import write_graph
+from trainer.export.reduction import reduced
+
+ONNX_TOLERANCE = 1e-3
+FIXED_NEAR_SHARE = 0.99
+REDUCTION_SAME_LABEL = 0.98  # a smaller kernel machine that changes more labels than this leaves is not taken
+_REPORT = "report.html"
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Reduction:
+    centres_before: int
+    centres_after: int
+    agreement: Agreement  # of the reduced pipeline with the fitted one
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """What the report is told. `pipeline` is the one exported, after any reduction."""
+
+    card: Card
+    pipeline: Pipeline
+    onnx: Agreement
+    fixed: Agreement
+    reduction: Reduction | None
+    stages: list[StageFormat]
+    file_bytes: dict[str, int]
+    multiplications: int  # a decision
+    arena_bytes: int  # RAM for the C kernel
+
+
+def check_destination(out: str | Path) -> None:
+    """Writing a model replaces the whole folder, so it may hold nothing but an earlier model."""
+    out = Path(out)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, and a model is a folder; choose another --out")
+    if out.resolve() == Path.cwd().resolve():
+        raise InputError("--out is the current folder, which a model would replace; name a new folder")
+    ours = {model.CARD_FILE, *model.NEEDED_FILES, _REPORT, ".DS_Store", "Thumbs.db"}
+    names = {path.name for path in out.iterdir()} if out.is_dir() else set()
+    if others := sorted(names - ours if model.CARD_FILE in names else names):
+        raise InputError(
+            f"{out} holds files that are not a model's ({', '.join(others[:3])}), and they would be lost; "
+            "move them, or choose another --out"
+        )
+
+
+def export_model(
+    out: str | Path,
+    pipeline: Pipeline,
+    card: Card,
+    checks: Iterable[np.ndarray],
+    extras: Mapping[str, np.ndarray] | None = None,
+    report: Callable[[Export], str] | None = None,
+) -> model.Model:
+    """`checks` are unbroken stretches or epochs, each (channels, samples), of the signal that it was trained on.
+
+    They set the fixed-point formats and test the three forms; none of them is stored.
+    """
+    check_destination(out)
+    if pipeline.output_shape != (1, len(card.classes)) or pipeline.channels != len(card.channels):
+        raise ValueError(f"the pipeline gives {pipeline.output_shape}, which does not fit the card")
+    card = replace(card, hop=int(pipeline.hop), warmup_blocks=int(pipeline.warmup_blocks))
+    signal = agreement.gather(pipeline, checks)
+    pipeline, reduction = _bounded(pipeline, signal)
+    expected = agreement.float_probabilities(pipeline, signal)
+    if not (np.isfinite(expected).all() and np.allclose(expected.sum(axis=1), 1, atol=1e-6)):
+        raise RuntimeError("the fitted pipeline does not give probabilities, so no model was written")
+
+    params = quantise(pipeline, agreement.peaks(pipeline, signal))
+    files = {"graph.onnx": write_graph(pipeline, card), "params.bin": write_params(params)}
+    if max(map(len, files.values())) > MAX_BYTES:
+        raise InputError(f"the model is past the limit of {MAX_BYTES >> 20} MiB a file; use fewer channels")
+    new_onnx = partial(OnnxEngine, files["graph.onnx"], lambda: pipeline)
+    new_fixed = partial(FixedEngine, files["params.bin"], lambda: pipeline)
+    onnx = agreement.compare(agreement.engine_probabilities(new_onnx(), signal), expected)
+    fixed_probabilities, stages = agreement.trace_fixed(new_fixed(), pipeline, signal)
+    fixed = agreement.compare(fixed_probabilities, expected)
+    _require_agreement(onnx, fixed, stages)
+
+    files["pipeline.npz"] = write_pipeline(pipeline, extras or {})
+    files["selftest.npz"] = write_selftest(
+        [new_onnx(), new_fixed()], params.channels, card.hop, card.warmup_blocks
+    )
+    measured = {"onnx": asdict(onnx), "fixed": asdict(fixed), "reduction": reduction and asdict(reduction)}
+    card = replace(
+        card, export=measured, **{k: _plain(getattr(card, k)) for k in ("labels", "scores", "recipe")}
+    )
+    if report is not None:
+        sizes = {name: len(data) for name, data in files.items()}
+        costs = cost.multiplications(params), cost.arena_bytes(params)
+        files[_REPORT] = report(
+            Export(card, pipeline, onnx, fixed, reduction, stages, sizes, *costs)
+        ).encode()
+    with atomic.new_folder(out) as draft:
+        for name, data in (files | {model.CARD_FILE: model.card_bytes(card, files)}).items():
+            atomic.write_bytes(draft / name, data)
+        model.load(draft)
+        check_destination(out)
+    return model.load(out)
+
+
+def _bounded(pipeline: Pipeline, signal: Signal) -> tuple[Pipeline, Reduction | None]:
+    before = _centres(pipeline)
+    for lossy in (True, False):
+        smaller = pipeline.map_stages(partial(reduced, lossy=lossy))
+        if _centres(smaller) == before:
+            break
+        found = agreement.compare(*(agreement.float_probabilities(p, signal) for p in (smaller, pipeline)))
+        if found.same_label >= REDUCTION_SAME_LABEL:
+            return smaller, Reduction(before, _centres(smaller), found)
+        _log.warning(
+            "cutting %d kernel centres to %d would change %.1f %% of the labels, so the model stays larger",
+            *(before, _centres(smaller), 100 * (1 - found.same_label)),
+        )
+    return pipeline, None
+
+
+def _centres(pipeline: Pipeline) -> int:
+    return sum(math.prod(n.stage.centres.shape[:2]) for n in pipeline.nodes if isinstance(n.stage, KernelSum))
+
+
+def _require_agreement(onnx: Agreement, fixed: Agreement, stages: list[StageFormat]) -> None:
+    if onnx.max_error > ONNX_TOLERANCE:
+        raise RuntimeError(
+            f"the ONNX graph is up to {onnx.max_error:.2g} away from the float64 pipeline (the limit is "
+            f"{ONNX_TOLERANCE}), so no model was written; try another version of onnxruntime"
+        )
+    if fixed.near < FIXED_NEAR_SHARE:
+        worst = min(stages, key=lambda stage: stage.snr_db)
+        raise RuntimeError(
+            f"the fixed-point form is within {agreement.NEAR} of the float64 pipeline on only {fixed.near:.1%} of "
+            f"{fixed.windows} windows (its {worst.stage} stage has {worst.snr_db:.0f} dB), so no model was written; "
+            "check the recordings' unit and artefacts with `icaedge inspect`"
+        )
+
+
+def _plain(table: dict[str, Any]) -> dict[str, Any]:
+    """As strict JSON holds it: numpy's numbers become Python's, and NaN becomes null."""
+    return json.loads(json.dumps(table, default=lambda value: value.tolist()), parse_constant=lambda _: None)

@@ -1,0 +1,210 @@
+"""Each stage as standard ONNX operators, in float64.
+
+A step's time is set by the number of operators, not by their width, so doubles cost next to nothing, and they
+make offsets of 150 mV and ill-conditioned AR fits harmless. Arrays that a profile may replace enter as they
+are, named "stage name.field"; whatever is derived from them is left to the runtime's constant folding.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge import stages
+from edge.pipeline import Node
+from edge.stages.features import AR_FLOOR
+from trainer.export.graph_builder import GraphBuilder, Value
+
+_LAST_AXIS = np.array([-1])
+
+
+@dataclass
+class Lowering:
+    graph: GraphBuilder
+    restart: Value  # bool (1,): the filters start afresh on this block
+    ready: Value  # bool (1,)
+    long_means: dict[str, tuple[int, int, int]] = field(default_factory=dict)  # name -> start in state, shape
+
+    def lower(self, node: Node, inputs: list[Value], first_filter: bool) -> Value:
+        graph, stage, x = self.graph, node.stage, inputs[0]
+        match stage:
+            case stages.Join():
+                return self._join(node, inputs)
+            case stages.Affine():
+                return self._affine(stage, x)
+            case stages.KernelSum():
+                return self._kernel_sum(stage, x)
+            case stages.RunningMean():
+                return self._running_mean(node, stage, x)
+            case stages.Log():
+                return graph.op("Log", graph.op("Add", graph.op("Max", x, 0.0), stage.floor), shape=x.shape)
+        x = graph.reshape(x, *node.input_shape)
+        match stage:
+            case stages.Spatial():
+                return graph.op("MatMul", self._array(stage, "matrix"), x, shape=node.shape)
+            case stages.Filter():
+                return self._filter(node, stage, x, first_filter)
+            case stages.Window():
+                return self._window(node, x)
+            case stages.Spectrum():
+                parts = graph.op("MatMul", x, np.stack(np.split(stage.basis, 2, axis=1)))
+                squares = graph.op("Mul", parts, parts, shape=(2, *node.shape))
+                return self._log(self._pool(squares, math.prod(node.shape), stage.blocks, stage.floor))
+            case stages.Power():
+                means = self._row_means(node, graph.op("Mul", x, x))
+                return self._log(self._pool(means, node.shape[0], stage.blocks, stage.floor))
+            case stages.Moment():
+                logs = graph.op("Mul", graph.op("Log", graph.op("Abs", x)), stage.alpha[:, None])
+                return self._pool(self._row_means(node, graph.op("Exp", logs)), node.shape[0], stage.blocks)
+            case stages.Autoregression():
+                return self._autoregression(node, stage, x)
+            case stages.LogSumExp():
+                return graph.op("ReduceLogSumExp", x, axes=[1], keepdims=0, shape=node.shape[1:])
+            case stages.Softmax():
+                return graph.op("Softmax", x, axis=1, shape=node.shape)
+            case stages.Vote():
+                return self._vote(node, stage, x)
+        raise TypeError(f"{type(stage).__name__} has no ONNX form")
+
+    def _array(self, stage: stages.Stage, key: str) -> Value:
+        return self.graph.constant(getattr(stage, key), f"{stage.name}.{key}" if stage.name else "")
+
+    def _log(self, x: Value) -> Value:
+        return self.graph.op("Log", x, shape=x.shape)
+
+    def _row_means(self, node: Node, x: Value) -> Value:
+        rows, columns = node.input_shape
+        return self.graph.op("MatMul", x, np.full(columns, 1 / columns), shape=(rows,))
+
+    def _join(self, node: Node, inputs: list[Value]) -> Value:
+        shapes = [x.shape or () for x in inputs]
+        if len({shape[1:] for shape in shapes}) > 1 or -1 in shapes[0]:
+            inputs, shapes = [self.graph.reshape(x, -1) for x in inputs], [(-1,)]
+        rest = shapes[0][1:]
+        return self.graph.op(
+            "Concat", *inputs, axis=0, shape=(math.prod(node.shape) // math.prod(rest), *rest)
+        )
+
+    def _filter(self, node: Node, stage: stages.Filter, x: Value, first: bool) -> Value:
+        graph, (rows, samples), outputs = self.graph, node.input_shape, node.shape[1]
+        matrix = stage.block_matrix(samples)
+        settled: Value | float = 0.0
+        if first:  # it takes differences itself, and keeps the last sample as one more state
+            differences = np.eye(len(matrix) + 1, len(matrix)) - np.eye(len(matrix) + 1, len(matrix), 1) * (
+                np.arange(len(matrix)) < samples
+            )
+            differences[-1, 0] = -1
+            matrix = np.column_stack([differences @ matrix, np.arange(len(matrix) + 1) == samples - 1])
+            first_sample = np.zeros((samples, len(matrix) - samples))
+            first_sample[0, -1] = 1
+            settled = graph.op("MatMul", x, first_sample)
+        order = len(matrix) - samples
+        piece, state = graph.state(rows, order)
+        joined = graph.op("Concat", x, graph.op("Where", self.restart, settled, state), axis=1)
+        y, following = graph.split(graph.op("MatMul", joined, matrix), 1, [(rows, outputs), (rows, order)])
+        graph.update(piece, following)
+        return y
+
+    def _window(self, node: Node, x: Value) -> Value:
+        graph, (rows, step), columns = self.graph, node.input_shape, node.shape[1]
+        if columns <= step:
+            return graph.slice(x, 1, step - columns, step) if columns < step else x
+        piece, held = graph.state(rows, columns - step)
+        y = graph.op("Concat", held, x, axis=1, shape=node.shape)
+        graph.update(piece, graph.slice(y, 1, step, columns))
+        return y
+
+    def _pool(self, x: Value, size: int, blocks: int, floor: float = 0.0) -> Value:
+        """floor + the mean over `blocks` blocks of the sum of x's pieces of `size` numbers, as (1, size)."""
+        graph, count = self.graph, math.prod(x.shape or ())
+        if blocks > 1:
+            piece, held = graph.state((blocks - 1) * count)
+            x = graph.op("Concat", held, graph.reshape(x, count), axis=0, shape=(blocks * count,))
+            graph.update(piece, graph.slice(x, 0, count, blocks * count))
+        terms = blocks * count // size
+        weights = np.full((1, terms), 1 / blocks)
+        return graph.op("Gemm", weights, graph.reshape(x, terms, size), np.array([floor]), shape=(1, size))
+
+    def _autoregression(self, node: Node, stage: stages.Autoregression, x: Value) -> Value:
+        graph, (rows, samples), order, size = self.graph, node.input_shape, stage.order, stage.order + 1
+        count = samples - order
+        lagged = graph.op("Concat", *(graph.slice(x, 1, lag, lag + count) for lag in range(size)), axis=1)
+        lagged = graph.reshape(lagged, rows, size, count)
+        products = graph.op("MatMul", lagged, graph.op("Transpose", lagged, perm=[0, 2, 1]))
+        # With the rows last, every operator below runs along them.
+        products = graph.op("Transpose", products, perm=[1, 2, 0], shape=(size, size, rows))
+        products = graph.reshape(self._pool(products, size * size * rows, stage.blocks), size * size, rows)
+        both = graph.op("Add", products, graph.op("Gather", products, np.arange(size * size)[::-1]))
+        loading = graph.op("Add", graph.op("Mul", graph.slice(both, 0, 0, 1), stage.ridge), AR_FLOOR)
+        # Equations 1..p, with lag 0 as the last column. Each round of Gauss-Jordan drops the column it clears.
+        equations = np.arange(1, size)[None] * size + np.roll(np.arange(size), -1)[:, None]
+        diagonal = graph.op("Mul", np.eye(size, order)[:, :, None], loading)
+        system = graph.op("Add", graph.op("Gather", both, equations), diagonal)  # (columns, equations, rows)
+        for pivot in range(order):
+            row = graph.slice(system, 1, pivot, pivot + 1)
+            head, tail = graph.split(row, 0, [(1, 1, rows), (order - pivot, 1, rows)])
+            column, rest = graph.split(system, 0, [(1, order, rows), (order - pivot, order, rows)])
+            column = graph.op("Sub", column, np.eye(order)[pivot, :, None])
+            system = graph.op("Sub", rest, graph.op("Mul", column, graph.op("Div", tail, head)))
+        placed, leading = -np.eye(order, size, 1), np.eye(1, size)
+        return graph.op(
+            "Gemm", graph.reshape(system, order, rows), placed, leading, transA=1, shape=node.shape
+        )
+
+    def _running_mean(self, node: Node, stage: stages.RunningMean, x: Value) -> Value:
+        graph, size = self.graph, math.prod(node.shape)
+        x = graph.reshape(x, size)
+        self.long_means[stage.name] = (graph.state_size, *node.shape)
+        (mean_piece, mean), (count_piece, count) = graph.state(size), graph.state(1)
+        more = graph.op("Min", graph.op("Add", count, 1.0), float(stage.blocks))
+        moved = graph.op("Add", mean, graph.op("Div", graph.op("Sub", x, mean), more))
+        mean = graph.op("Where", self.ready, moved, mean, shape=(size,))
+        graph.update(mean_piece, mean)
+        graph.update(count_piece, graph.op("Where", self.ready, more, count, shape=(1,)))
+        if stage.mix == 1:
+            return mean
+        parts = graph.op("Mul", x, 1.0 - stage.mix), graph.op("Mul", mean, float(stage.mix))
+        return graph.op("Add", *parts, shape=(size,))
+
+    def _affine(self, stage: stages.Affine, x: Value) -> Value:
+        graph, (groups, inputs, outputs) = self.graph, stage.weights.shape
+        weights, bias = self._array(stage, "weights"), self._array(stage, "bias")
+        if groups == 1:
+            weights = graph.reshape(weights, inputs, outputs)
+            return graph.op("Gemm", graph.reshape(x, 1, inputs), weights, bias, shape=(1, outputs))
+        if inputs == outputs == 1 and x.shape:
+            y = graph.op("Mul", x, graph.reshape(weights, *x.shape))
+            return graph.op("Add", y, graph.reshape(bias, *x.shape), shape=x.shape)
+        y = graph.op("MatMul", graph.reshape(x, groups, 1, inputs), weights)
+        return graph.op("Add", y, graph.reshape(bias, groups, 1, outputs), shape=(groups, 1, outputs))
+
+    def _kernel_sum(self, stage: stages.KernelSum, x: Value) -> Value:
+        graph, (groups, _, inputs) = self.graph, stage.centres.shape
+        x = graph.reshape(x, groups, 1, inputs)
+        centres = graph.op("Transpose", self._array(stage, "centres"), perm=[0, 2, 1])
+        slope = graph.op("Neg", graph.reshape(self._array(stage, "gamma"), groups, 1, 1))
+        if inputs == 1:
+            offsets = graph.op("Sub", x, centres)
+            distances = graph.op("Mul", offsets, offsets)
+        else:
+            norms = graph.op("ReduceSum", graph.op("Mul", centres, centres), np.array([1]))
+            distances = graph.op("Add", graph.op("MatMul", x, graph.op("Mul", centres, -2.0)), norms)
+            if not stage.normalise:  # the point's own norm would cancel
+                distances = graph.op(
+                    "Add", distances, graph.op("ReduceSum", graph.op("Mul", x, x), _LAST_AXIS)
+                )
+        kernels = graph.op("Softmax" if stage.normalise else "Exp", graph.op("Mul", distances, slope))
+        y = graph.op("MatMul", kernels, self._array(stage, "weights"))
+        bias = graph.reshape(self._array(stage, "bias"), groups, 1, -1)
+        return graph.op("Add", y, bias, shape=(groups, 1, stage.weights.shape[2]))
+
+    def _vote(self, node: Node, stage: stages.Vote, x: Value) -> Value:
+        graph, given = self.graph, self._array(stage, "weights")
+        weights = graph.op("Div", given, graph.op("ReduceSum", given))
+        if stage.hard:
+            lightest = graph.op("ReduceMin", graph.op("Where", graph.op("Less", 0.0, weights), weights, 1.0))
+            tie_break = graph.op("Mul", lightest, 0.5)
+            ballots = graph.op("Gather", np.eye(node.shape[1]), graph.op("ArgMax", x, axis=1, keepdims=0))
+            x = graph.op("Add", ballots, graph.op("Mul", x, tie_break))
+            weights = graph.op("Div", weights, graph.op("Add", tie_break, 1.0))
+        return graph.op("MatMul", weights, x, shape=node.shape[1:])
