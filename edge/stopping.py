@@ -7,14 +7,23 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def stop_requests() -> Iterator[Callable[[], bool]]:
-    """Gives a function that says whether SIGTERM has come. Only the main thread can hear it."""
+def stop_requests(*also: str) -> Iterator[Callable[[], bool]]:
+    """Gives a function that says whether SIGTERM, or a signal named in `also`, has come.
+
+    Only the main thread can hear one. What is being ignored, as under nohup, stays ignored.
+    """
     heard: list[int] = []
     if threading.current_thread() is not threading.main_thread():
         yield lambda: False
         return
-    before = signal.signal(signal.SIGTERM, lambda number, _: heard.append(number))
+    numbers = [getattr(signal, name) for name in ("SIGTERM", *also) if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, lambda number, _: heard.append(number))
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
     try:
         yield lambda: bool(heard)
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -6,11 +6,15 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edge.recorder import header, marks
 from firmware_bridge.errors import InputError
+
+if TYPE_CHECKING:
+    from firmware_bridge.amplifiers import Amplifier
 
 # 16 bits cannot hold both an electrode's offset of 50 mV and a rhythm of 5 µV.
 _EDF_LIMIT_UV = 3276.7  # steps of 0.1 µV
@@ -21,13 +25,22 @@ _MAX_WAITING = 1000  # annotations; reached only by a trigger line that chatters
 
 @dataclass(frozen=True)
 class Signal:
-    """What is being recorded. `limit_uv` is the larger magnitude of the amplifier's two rails."""
+    """What is being recorded. `limit_uv` is the magnitude of the amplifier's rails."""
 
     channels: tuple[str, ...]
     rate_hz: float
     limit_uv: float
     device: str = ""
     simulated: bool = False
+
+    @classmethod
+    def of(cls, amplifier: "Amplifier", simulated: bool = False) -> "Signal":
+        """The amplifier's wired inputs; all of them, if its wiring is not known."""
+        channels, (low_uv, high_uv) = amplifier.positions or amplifier.inputs, amplifier.rails_uv
+        limit_uv = max(
+            high_uv, -low_uv - amplifier.uv_per_count
+        )  # giving up the lowest count keeps the rest exact
+        return cls(channels, amplifier.rate_hz, limit_uv, amplifier.name, simulated)
 
 
 def check_destination(path: Path) -> header.Flavour:

@@ -5,6 +5,7 @@ FORMAT_VERSION = 1
 ABOUT = "icaedge:"  # at time 0, and no event: icaedge:format=1, icaedge:device=NAME, icaedge:simulated=1
 LABEL = "label:"  # an interval during which the wearer was in the class that follows
 STIMULUS, RESPONSE = "251", "253"  # of the reaction-time probe; the codes of the public driving data sets
+UNANSWERED = "no response"  # beside a response that is only the time-out
 
 # MNE leaves out whatever starts with BAD, and gives these two names the same meanings.
 FILLED = "BAD_ACQ_SKIP"  # an interval that repeats the last value, in place of lost samples or as end padding

@@ -1,0 +1,116 @@
+"""The wearer's side of a recording: cues and a status line out, key and button presses in."""
+
+import contextlib
+import logging
+import os
+import shutil
+import sys
+import threading
+import time
+from collections import deque
+from typing import Any, Self
+
+from edge.pins import opening_pins
+
+log = logging.getLogger(__name__)
+
+_BEEP_S = 0.15
+_POLL_S = 0.1
+_WINDOWS_POLL_S = 0.002  # its console cannot be waited on, so this is the resolution of a reaction time
+
+
+class Wearer:
+    """Use in a `with` block. `button` and `buzzer` are BCM pin numbers."""
+
+    def __init__(self, button: int | None = None, buzzer: int | None = None) -> None:
+        self._button_pin, self._buzzer_pin = button, buzzer
+        self._has_keys = sys.stdin is not None and sys.stdin.isatty()
+        self.can_press = self._has_keys or button is not None
+        self._live = sys.stderr.isatty()
+        self._presses: deque[float] = deque(maxlen=1000)
+        self._status = ""
+        self._buzzer: Any = None
+        self._leaving = threading.Event()
+        self._undo = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as undo:
+            if (self._button_pin, self._buzzer_pin) != (None, None):
+                self._open_pins(undo)
+            if self._has_keys:
+                self._listen_to_keys(undo)
+            undo.callback(self.status, "")
+            self._undo = undo.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    def presses(self) -> list[float]:
+        """The monotonic time of each press since the last call."""
+        return [self._presses.popleft() for _ in range(len(self._presses))]
+
+    def cue(self, text: str, sound: bool = False) -> None:
+        if sound and self._buzzer:
+            self._buzzer.beep(_BEEP_S, 0, n=1)
+        if self._live:
+            self._draw(("\a" if sound else "") + text.ljust(len(self._status)) + "\n" + self._status)
+        else:
+            log.info("%s", text)
+
+    def status(self, text: str) -> None:
+        """One line that is redrawn in place; nothing, unless on a terminal."""
+        text = text[: shutil.get_terminal_size().columns - 1]
+        if self._live and text != self._status:
+            # The cursor goes back, so that a logged message starts at the margin.
+            self._draw(text.ljust(len(self._status)))
+            self._status = text
+
+    def _draw(self, text: str) -> None:
+        with contextlib.suppress(OSError):  # a terminal that has gone must not cost the recording
+            sys.stderr.write(f"\r{text}\r")
+            sys.stderr.flush()
+
+    def _press(self) -> None:
+        self._presses.append(time.monotonic())
+
+    def _open_pins(self, undo: contextlib.ExitStack) -> None:
+        with opening_pins("--button and --buzzer") as gpiozero:
+            if self._buzzer_pin is not None:
+                self._buzzer = undo.enter_context(gpiozero.Buzzer(self._buzzer_pin))
+            if self._button_pin is not None:
+                # Not debounced: that would delay the press, and only the first one counts anyway.
+                undo.enter_context(gpiozero.Button(self._button_pin)).when_pressed = lambda: self._press()
+
+    def _listen_to_keys(self, undo: contextlib.ExitStack) -> None:
+        if sys.platform != "win32":
+            import termios
+            import tty
+
+            def restore(mode: list[Any]) -> None:
+                with contextlib.suppress(termios.error):
+                    termios.tcsetattr(sys.stdin, termios.TCSAFLUSH, mode)
+
+            undo.callback(restore, termios.tcgetattr(sys.stdin))
+            tty.setcbreak(sys.stdin)
+        listener = threading.Thread(target=self._read_keys, name="keys", daemon=True)
+        listener.start()
+        undo.callback(listener.join)
+        undo.callback(self._leaving.set)
+
+    def _read_keys(self) -> None:
+        if sys.platform == "win32":
+            import msvcrt
+
+            while not self._leaving.wait(_WINDOWS_POLL_S):
+                if msvcrt.kbhit() and msvcrt.getwch():
+                    self._press()
+            return
+        import select
+
+        with contextlib.suppress(OSError):
+            while not self._leaving.is_set():
+                if select.select([sys.stdin], [], [], _POLL_S)[0]:
+                    if not os.read(sys.stdin.fileno(), 64):
+                        return
+                    self._press()
