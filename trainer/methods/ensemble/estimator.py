@@ -96,8 +96,8 @@ class Ensemble(Method):
         bands = tangent.rhythms(front.band)
 
         def measure(session: Session, blocks: Blocks, last: np.ndarray) -> np.ndarray:
-            sources = [listening.filters, *([listening.personal[session.person]] * bool(listening.personal))]
-            paths = [front.spectra(self._padded(filters)) for filters in sources]
+            own = [listening.personal[session.person]] if listening.personal else []
+            paths = [front.spectra(self._padded(filters)) for filters in (listening.filters, *own)]
             paths += [front.powers(bands[name], np.vstack(list(sets))) for name, sets in rhythms.items()]
             return features(blocks, paths, long_mean, last)
 

@@ -3,16 +3,15 @@
 import hashlib
 import io
 import logging
-import os
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from edge.calibration.fastica import MAX_COMPONENTS
 from edge.calibration.screening import calm
+from edge.folders import cache_folder
 from firmware_bridge.atomic import write_bytes
 from firmware_bridge.errors import InputError
 from trainer.dataset import Session
@@ -33,17 +32,12 @@ class Sources:
     covariance: np.ndarray  # (channels, channels), band-passed
 
 
-def cache_folder() -> Path:
-    root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(root) / "icaedge" / "ica"
-
-
 def person_sources(sessions: Sequence[Session], front: Front, eeg: int, ica: str, seed: int) -> Sources:
     """The components in the first `eeg` channels of one person's recordings."""
     settings = (CACHE_VERSION, sorted(s.key for s in sessions), front.band, front.cut_epochs, eeg, ica, seed)
     digest = hashlib.sha256(repr((*settings, front.hop, front.settle + front.blocks)).encode())
     digest.update(b"" if front.cleaner is None else front.cleaner.tobytes())
-    path = cache_folder() / f"{digest.hexdigest()[:32]}.npz"
+    path = cache_folder() / "ica" / f"{digest.hexdigest()[:32]}.npz"
     try:
         with path.open("rb") as file, np.load(file) as stored:
             return Sources(stored["filters"], stored["maps"], stored["covariance"])

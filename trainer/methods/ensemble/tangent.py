@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge.stages import Clock
 from trainer import tangent_filters as ts
 from trainer.methods.ensemble.front import Blocks, Front
 
@@ -20,10 +21,12 @@ def rhythms(band: tuple[float, float]) -> dict[str, tuple[float, float]]:
 
 def window_covariances(blocks: Blocks, front: Front, last: np.ndarray, eeg: int) -> np.ndarray:
     """(windows, rhythms, eeg, eeg) for the windows that end in the blocks `last`."""
-    spans = last[:, None] + np.arange(1 - front.blocks, 1)
+    steps = np.arange(1 - front.settle - front.blocks, 1)
+    excerpts = blocks.signal[last[:, None] + steps, :eeg]
+    clock = Clock(reset=steps == steps[0], ready=steps == 0)
     covariances = []
     for band in rhythms(front.band).values():
-        windows = blocks.through([front.rhythm(band)])[spans, :eeg].transpose(0, 2, 1, 3)
+        windows = front.rhythm(band).apply(excerpts, clock)[:, front.settle :].transpose(0, 2, 1, 3)
         covariances.append(ts.covariances(windows.reshape(len(last), eeg, -1)))
     return np.stack(covariances, axis=1)
 
