@@ -1,0 +1,191 @@
+"""Spectrally constrained ICA (Wang and James 2007): the power of one rhythm, projected back to the channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.svm import LinearSVC
+
+from edge.stages import Affine, Moment, Softmax, Spatial, Stage
+from firmware_bridge.errors import InputError
+from firmware_bridge.settings import choose
+from trainer.exhibits import Components, ScalpMaps
+from trainer.held_out import balanced_weights, calibrate, inner_folds
+from trainer.ica import check_algorithm
+from trainer.methods.base import Method
+from trainer.methods.cica.constrained import Constrained, fit_constrained
+from trainer.r_squared import r_squared, r_squared_map, spectra
+from trainer.tangent_filters import TINY
+
+FEATURE_CHANNELS = {"svm": 3, "threshold": 1}
+WIDTHS_HZ = (5, 7, 10, 15)  # the paper's bands are 5 and 7 Hz wide
+FEWEST_TO_AVERAGE = 8  # channels, for a common average reference
+FOLDS = 3
+SHOWN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Class scores `powers @ weights + bias`, from the band powers behind `filters`."""
+
+    band: tuple[float, float]
+    filters: np.ndarray  # (components, channels), of unit mean power
+    maps: np.ndarray  # (components, channels)
+    weights: np.ndarray  # (components, classes)
+    bias: np.ndarray
+    read_at: np.ndarray  # the channels whose features are classified
+    converged: bool
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ConstrainedICA(Method):
+    """`band` bounds the search for the rhythm. With `ica="none"` the features are the channels' own powers."""
+
+    ica: str = "ffdiag"
+    classifier: str = "svm"  # or "threshold"
+    n_channels: int = 18
+    choose_band: bool = True
+
+    def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
+        self._check()
+        eeg = len(self.channels) - len(self.eog)
+        # The paper's data were referenced to the ear, but a common average keeps r² maps local.
+        self._reference = np.eye(len(self.channels))[:eeg]
+        if eeg >= FEWEST_TO_AVERAGE:
+            self._reference -= self._reference.mean(axis=0)
+        referenced = self._reference @ epochs_uv
+        broad = self.filtered(self.band_pass(), referenced)
+        hertz, power = spectra(broad, self.rate_hz, self.band)
+
+        held_out = np.zeros((len(labels), len(self.classes_)))
+        for kept, held in inner_folds(labels, groups, FOLDS):
+            rule = self._rule(referenced[kept], broad[kept], hertz, power[kept], labels[kept])
+            held_out[held] = (
+                self._powers(rule.filters, rule.band, referenced[held]) @ rule.weights + rule.bias
+            )
+        gain = calibrate(held_out, labels).gain
+        rule = self._rule(referenced, broad, hertz, power, labels)
+        self.rhythm_hz_, self.read_at_ = rule.band, tuple(self.channels[row] for row in rule.read_at)
+        self._show(rule, hertz, power, labels)
+        return [
+            Spatial(rule.filters @ self._reference),
+            self.band_pass(rule.band, decimate=self.decimation(rule.band[1])),
+            Moment(np.full(len(rule.filters), 2.0), blocks=self.blocks_),
+            Affine.dense(gain * rule.weights, gain * rule.bias),
+            Softmax(),
+        ]
+
+    def _check(self) -> None:
+        choose(self.classifier, FEATURE_CHANNELS, "cica classifier")
+        if self.classifier == "threshold" and len(self.classes_) > 2:
+            raise InputError(
+                f'a threshold parts two classes, not {len(self.classes_)}; set classifier = "svm"'
+            )
+        if self.n_channels < 1:
+            raise InputError(f"cica needs n_channels = 1 or more, not {self.n_channels}")
+        self._unmixes = self.ica == "ffdiag" or check_algorithm(self.ica) != "none"
+        if self._unmixes and self.ica != "ffdiag":
+            self.notes_.append(
+                f"cica's constraint needs its own algorithm, so FFDIAG ran in place of {self.ica}"
+            )
+
+    def _powers(self, filters: np.ndarray, band: tuple[float, float], epochs_uv: np.ndarray) -> np.ndarray:
+        band_pass = self.band_pass(band, decimate=self.decimation(band[1]))
+        return (self.filtered(band_pass, filters @ epochs_uv) ** 2).mean(axis=2)
+
+    def _rule(
+        self,
+        epochs_uv: np.ndarray,
+        broad: np.ndarray,
+        hertz: np.ndarray,
+        power: np.ndarray,
+        labels: np.ndarray,
+    ) -> Rule:
+        """The whole procedure, so that inner folds can repeat its choices too."""
+        bands = [self.band, *(candidate_bands(self.band) if self.choose_band else ())]
+        band, merit = best_band(bands, hertz, power, labels)
+        rows = np.sort(np.argsort(-merit, kind="stable")[: self.n_channels])
+        if self._unmixes:
+            fit: Constrained = fit_constrained(broad[:, rows], labels, self.rate_hz, band, self.seed)
+            filters, maps, projection, converged = (
+                fit.filters,
+                fit.mixing[:-1].T,
+                fit.projection,
+                fit.converged,
+            )
+        else:
+            filters, maps, projection, converged = *[np.eye(len(rows))] * 3, True
+        spread = np.eye(epochs_uv.shape[1])[rows]
+        powers = self._powers(filters @ spread, band, epochs_uv)
+        # Components of unit power share one integer format well.
+        level = np.maximum(powers.mean(axis=0), max(1e-9 * powers.mean(), TINY))
+        features = powers @ projection.T
+        best = np.argsort(-r_squared(features, labels), kind="stable")[: FEATURE_CHANNELS[self.classifier]]
+        classify = linear_svm if self.classifier == "svm" else threshold
+        centre, scale = features[:, best].mean(axis=0), features[:, best].std(axis=0) + TINY
+        weights, bias = classify((features[:, best] - centre) / scale, labels, self.seed)
+        by_component = (projection[best] * level).T / scale @ weights
+        used = by_component.any(axis=1) if by_component.any() else np.ones(len(level), bool)
+        return Rule(
+            band,
+            (filters @ spread / np.sqrt(level)[:, None])[used],
+            (maps @ spread)[used],
+            by_component[used],
+            bias - centre / scale @ weights,
+            rows[best],
+            converged,
+        )
+
+    def _show(self, rule: Rule, hertz: np.ndarray, power: np.ndarray, labels: np.ndarray) -> None:
+        band = "{:g}–{:g} Hz".format(*rule.band)
+        self.notes_.append(f"r² chose {band}, read at {', '.join(self.read_at_)}")
+        if not rule.converged:
+            self.notes_.append("FFDIAG did not converge, so some components may still be mixed")
+        pad = np.eye(len(self.channels))[: power.shape[1]]
+        merit = best_band([rule.band], hertz, power, labels)[1]
+        self.exhibits_ += [
+            r_squared_map(power, labels, self.channels[: len(pad)], hertz),
+            ScalpMaps("r² in the chosen band", {band: merit @ pad}),
+        ]
+        strongest = np.argsort(-np.ptp(rule.weights, axis=1), kind="stable")[:SHOWN]
+        maps = rule.maps[strongest] @ pad
+        self.components_ = Components(
+            tuple(f"component {rank + 1}" for rank in range(len(strongest))),
+            rule.filters[strongest] @ self._reference,
+            maps / np.maximum(np.linalg.norm(maps, axis=1, keepdims=True), TINY),
+        )
+
+
+def candidate_bands(within: tuple[float, float]) -> list[tuple[float, float]]:
+    low, high = within
+    return [
+        (float(at), float(at + width)) for width in WIDTHS_HZ for at in np.arange(low, high - width + 1e-9)
+    ]
+
+
+def best_band(
+    bands: list[tuple[float, float]], hertz: np.ndarray, power: np.ndarray, labels: np.ndarray
+) -> tuple[tuple[float, float], np.ndarray]:
+    """The band whose three best channels have the highest r², and every channel's r² in it."""
+    distances = np.array([np.abs(hertz - np.clip(hertz, *band)) for band in bands])
+    inside = distances <= distances.min(axis=1, keepdims=True) + 1e-9
+    merit = r_squared(np.log(power @ inside.T), labels)
+    best = int(np.sort(merit, axis=0)[-3:].sum(axis=0).argmax())
+    return bands[best], merit[:, best]
+
+
+def linear_svm(features: np.ndarray, labels: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Weights (features, classes) and a bias for each class."""
+    svm = LinearSVC(class_weight="balanced", dual=False, random_state=seed).fit(features, labels)
+    both = np.array([[-0.5, 0.5]]) if len(svm.coef_) == 1 else np.eye(len(svm.coef_))
+    return svm.coef_.T @ both, svm.intercept_ @ both
+
+
+def threshold(features: np.ndarray, labels: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The cut on one feature with the fewest training errors, classes counting alike; ties go to the widest gap."""
+    order = np.argsort(features[:, 0], kind="stable")
+    values = features[order, 0]
+    lead = np.cumsum((balanced_weights(labels) * (1 - 2 * labels))[order])[:-1]  # first class's, below a cut
+    gaps = np.diff(values)
+    cut = int(np.lexsort((gaps, np.round(np.abs(lead), 9) * (gaps > 0)))[-1])
+    weights = (1.0 if lead[cut] >= 0 else -1.0) * np.array([[-0.5, 0.5]])
+    return weights, -weights[0] * (values[cut] + values[cut + 1]) / 2
