@@ -15,6 +15,12 @@ class Event:
     duration_s: float = 0.0
     skipped_s: float = 0.0  # known time that the breaks before it left out
     channel: str = ""  # the trigger channel that it came from; empty for an annotation
+    aliases: tuple[str, ...] = ()  # other names for it, such as the number beside a BIDS trial type
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Everything that the user may call it."""
+        return (self.code, *self.aliases)
 
     @property
     def clock_s(self) -> float:

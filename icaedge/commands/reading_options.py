@@ -20,11 +20,12 @@ _OPTIONS = (
         help="Names for numbered channels: Fp1,Fp2,... in order (- for an unused one), OLD=NEW,..., "
         "a file of names, an amplifier, or biosemi16/32/64.",
     ),
+    click.option("--stream", metavar="NAME", help="The EEG stream to read, in an XDF file that has several."),
 )
 
 
 def reading_options(command: Command) -> Command:
-    """Add the parameters `rate_hz`, `unit` and `montage`, named as in `trainer.readers.ReadOptions`."""
+    """Add the parameters `rate_hz`, `unit`, `montage` and `stream`, named as in `ReadOptions`."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command

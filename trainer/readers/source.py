@@ -18,6 +18,7 @@ class ReadOptions:
     unit: str | None = None  # of the stored numbers: V, mV, uV or nV
     montage: str | None = None  # "Fp1,Fp2,...", "OLD=NEW,...", a file of names, or a known cap
     device: str | None = None  # the amplifier that a raw capture came from
+    stream: str | None = None  # in an XDF file with several EEG streams
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
