@@ -1,0 +1,37 @@
+"""`icaedge train`: recordings to a model folder."""
+
+import json
+from typing import Any
+
+import click
+
+from icaedge.commands.training_options import fitting_options, json_option, label_options, recipe_from
+
+
+@click.command(short_help="Train a model on recordings.")
+@click.argument("paths", metavar="FILE...", nargs=-1)
+@click.option("--out", required=True, metavar="DIR", help="The model folder to write, or to replace.")
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="auto (the default for tasks), ensemble (for states), gica, mgica, psd-svm, cica, rice or pnn.",
+)
+@label_options
+@fitting_options
+@json_option
+def command(paths: tuple[str, ...], out: str, jobs: int | None, as_json: bool, **flags: Any) -> None:
+    """Train a model on recordings, validate it, and write its folder.
+
+    Give one way to label; cut epochs and files from `icaedge record` need none. `--split none` skips the
+    validation.
+
+    \b
+      icaedge train run*.edf --events T1=left,T2=right --window 0.5:3.5 --out hands
+      icaedge train drives/ --reaction-times 251,252:253 --subject 's(\\d+)' --out driver
+    """
+    from trainer.scoring.text import describe_scores
+    from trainer.training import train
+
+    card = train(paths, out, recipe=recipe_from(flags), jobs=jobs).card
+    click.echo(json.dumps(card.scores) if as_json else describe_scores(card.scores, card.simulated))
+    click.echo(f"wrote {out}; its report.html shows what the model learned", err=True)

@@ -1,0 +1,1 @@
+"""How good a model is: splits, predictions as a device would make them, and scores with intervals."""
