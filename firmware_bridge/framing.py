@@ -4,6 +4,7 @@ These protocols have no checksum and no escaping, so a frame is believed on the 
 
 - A frame that follows the last one directly, with the next counter, is taken at once, unless its payload
   holds a sync byte. Then it may be a cut frame that another one overlaps, and what follows decides.
+  So it does when the frame's end byte is not that of the frame before: it may be chance, in a torn frame.
 - Any other frame needs the next frame to vouch for it.
 """
 
@@ -44,6 +45,7 @@ class Framer:
         self._banner_seen = False
         self._locked = False  # `pending` starts where the last frame ended
         self._expected: int | None = None
+        self._last_end: int | None = None
         self._skipped_at_last_frame: int | None = None
         self._awaited = 0
         self._counters = bytes(range(self.layout.counter_wrap)) * 4
@@ -85,7 +87,10 @@ class Framer:
             if found != wanted:
                 count = next(index for index in range(count) if found[index] != wanted[index])
         end = at + count * size
-        if count and not layout.unmistakable and data.find(layout.sync[:1], end - size + 1, end) >= 0:
+        if count and (
+            (not layout.unmistakable and data.find(layout.sync[:1], end - size + 1, end) >= 0)
+            or (layout.has_end and data[end - 1] != (data[end - size - 1] if count > 1 else self._last_end))
+        ):
             return count - 1
         return count
 
@@ -95,10 +100,12 @@ class Framer:
         layout = self.layout
         if not self._frame_at(layout, data, at, final=False):
             return False
-        if layout.unmistakable:
-            return True
         after = at + layout.size
         jump = self._ahead(data, at, self._expected)
+        if jump == 0 and layout.has_end and data[after - 1] != self._last_end:
+            return (final and after == len(data)) or self._sync_at(data, after, final)
+        if layout.unmistakable:
+            return True
         if jump == 0:
             if (final and after == len(data)) or self._header_at(data, after, at, final):
                 return True
@@ -135,6 +142,11 @@ class Framer:
         if not (self._frame_at(layout, data, at, final) and self._frame_at(layout, data, after, final)):
             return False
         return self._ahead(data, after, self._next_counter(data, at)) == 0
+
+    def _sync_at(self, data: bytes, at: int, final: bool) -> bool:
+        if at + len(self.layout.sync) > len(data) and not final:
+            raise _Undecided(at + len(self.layout.sync))
+        return data.startswith(self.layout.sync, at)
 
     def _header_at(self, data: bytes, at: int, previous: int, final: bool) -> bool:
         """Whether the successor of the frame at `previous` begins at `at`."""
@@ -177,7 +189,7 @@ class Framer:
             runs[-1] = runs[-1]._replace(frames=runs[-1].frames + data[at:end])
         else:
             runs.append(Run(data[at:end], 0 if restarted else lost, restarted))
-        self._layouts = (layout,)
+        self._layouts, self._last_end = (layout,), data[end - 1]
         self._expected = self._next_counter(data, end - layout.size)
         self._locked, self._banner_seen = True, False
         return end

@@ -67,6 +67,10 @@ class Layout:
         """Whether noise imitates the marks so rarely that a frame needs no neighbour to vouch for it."""
         return sum(math.log2(256 / len(allowed)) for _, allowed in self.marks) >= 48
 
+    @cached_property
+    def has_end(self) -> bool:
+        return self.size - 1 in dict(self.checks)
+
     def fits(self, data: bytes, start: int) -> bool:
         return all(data[start + offset] in allowed for offset, allowed in self.marks)
 

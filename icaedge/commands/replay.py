@@ -2,8 +2,8 @@
 
 import logging
 import os
-import signal
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -41,15 +41,14 @@ def command(
     speed: float,
     faults: tuple[str, ...],
     loop: bool,
-    rate_hz: float | None,
-    unit: str | None,
-    montage: str | None,
+    **reading: Any,
 ) -> None:
     """Play a recording as an amplifier, on a pseudo-terminal.
 
     FILE is a recording, or a raw capture (.raw, .bin, .cap), which is sent unchanged. The replay waits for
     its reader, so it loses no sample at any speed, and it ends when the file does.
     """
+    from edge.stopping import stop_requests
     from firmware_bridge.capture import read_capture
     from firmware_bridge.emulator import Emulator, parse_fault
 
@@ -67,23 +66,14 @@ def command(
         from trainer.playback import as_amplified
         from trainer.readers import ReadOptions, read_recording
 
-        samples, triggers = as_amplified(read_recording(file, ReadOptions(rate_hz, unit, montage)), amplifier)
+        samples, triggers = as_amplified(read_recording(file, ReadOptions(**reading)), amplifier)
         emulator = Emulator(
             amplifier, samples, speed=speed, faults=parsed, link=link, loop=loop, triggers=triggers
         )
 
-    stop_requests: list[int] = []
-    usual = {
-        kind: signal.signal(kind, lambda kind, _: stop_requests.append(kind))
-        for kind in (signal.SIGTERM, signal.SIGHUP)
-    }
-    try:
-        with emulator:
-            click.echo(emulator.port)
-            log.info("replaying %s as %s on %s, once a reader opens it", file, amplifier.name, emulator.port)
-            while not (emulator.finished.wait(0.1) or stop_requests):
-                pass
-    finally:
-        for kind, handler in usual.items():
-            signal.signal(kind, handler)
+    with stop_requests("SIGHUP") as stopped, emulator:
+        click.echo(emulator.port)
+        log.info("replaying %s as %s on %s, once a reader opens it", file, amplifier.name, emulator.port)
+        while not (emulator.finished.wait(0.1) or stopped()):
+            pass
     log.info("replayed %.1f s", emulator.position / amplifier.rate_hz)

@@ -146,6 +146,13 @@ def test_a_cut_frame_is_never_taken_even_if_an_end_byte_falls_in_its_place(piece
         assert (CYTON.counts(joined(chunks))[0] >> 16).tolist() == whole
 
 
+@pytest.mark.parametrize("piece", [1, None])
+def test_a_torn_frame_is_not_taken_for_one_with_another_end_byte(piece):
+    frames = [cyton_frame(n) for n in range(9)]
+    frames[4] = frames[4][:5] + b"\xc3" * 40 + frames[4][5:]
+    assert positions(decode(CYTON, b"".join(frames), piece)).tolist() == [0, 1, 2, 3, 5, 6, 7, 8]
+
+
 def test_end_bytes_c0_to_c6_are_frames_and_no_others():
     ends = [*range(0xC0, 0xC7), 0xC7, 0xC0, 0xC0, 0xBF, 0xC6, 0xC0]
     chunks = decode(CYTON, b"".join(cyton_frame(n, end=end) for n, end in enumerate(ends)))
