@@ -109,13 +109,13 @@ class Quality:
         span = np.clip(np.where(finite, span, 0.0), *_NO_RAILS_UV)
         railed = ((span <= self._low) | (span >= self._high)).mean(axis=1) >= _RAILED_SHARE
         measures = self._measure(span)
-        weak, frozen, *loud = (measures > self._ceilings).T
+        exceeded = measures > self._ceilings
         # A strong fault spills into the other two bands, so the strongest band gives it its name.
-        loudest = np.where(np.any(loud, axis=0), measures[:, 2:].argmax(axis=1), -1)
+        loudest = np.where(exceeded[:, 2:].any(axis=1), (measures * exceeded)[:, 2:].argmax(axis=1), -1)
         tests = {  # the most telling first
             NON_FINITE: ~finite.all(axis=1),
             RAILED: railed,
-            FLAT: weak | frozen,
+            FLAT: exceeded[:, :2].any(axis=1),
             MAINS: loudest == 0,
             MOVEMENT: loudest == 1,
             MUSCLE: loudest == 2,

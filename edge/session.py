@@ -1,6 +1,7 @@
 """A source of samples joined to a stream: decisions on one time line, with or without signal."""
 
 import dataclasses
+import logging
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -19,6 +20,8 @@ from firmware_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from edge.model import Model
+
+log = logging.getLogger(__name__)
 
 SILENCE_S = 1.0  # a radio's hiccup is shorter
 _REPEAT_S = 0.2  # so each empty read, of a quarter of a second, gives a line
@@ -53,6 +56,10 @@ class Fitting:
         self.model = model
         self.rows = rows_for(model.card, amplifier)
         self.stream = Stream(model, rails_uv=amplifier.rails_uv, **options)
+        if not amplifier.wiring and not set(model.card.channels) <= set(amplifier.inputs):
+            log.info(
+                "taking the inputs to be %s, in order; if not, give --wiring", ", ".join(model.card.channels)
+            )
         self._picks = None if self.rows == list(range(amplifier.channels)) else np.array(self.rows)
 
     def push(self, samples_uv: np.ndarray) -> list[Decision]:
@@ -66,7 +73,7 @@ class Session:
         self.fitting, self.source = fitting, source
         self.chunks: list[Chunk] = []  # what the last turn read
         self._clock = clock
-        self._offset_s = 0.0  # of the session's time line against the stream's
+        self._offset_s = 0.0  # when the present model took over
         self._heard_at = clock()
         self._said_t = 0.0
         self._in_outage = False
@@ -119,11 +126,11 @@ class Session:
         resumes_t = self._offset_s + stream.t
         stream.gap(chunk.lost)
         if chunk.restarted or self._in_outage:
+            if chunk.restarted and self.source.live:  # no counter spans this gap, so the clock measures it
+                resumes_t += silent_s - chunk.samples_uv.shape[1] / stream.rate_hz
+            behind_s = max(resumes_t, self._said_t) - (self._offset_s + stream.t)
             stream.gap()
-        if chunk.restarted and self.source.live:  # no counter spans this gap, so the clock measures it
-            resumes_t += silent_s - chunk.samples_uv.shape[1] / stream.rate_hz
-        if (behind_s := max(resumes_t, self._said_t) - (self._offset_s + stream.t)) > 0:
-            self._offset_s += behind_s
+            stream.gap(max(round(behind_s * stream.rate_hz), 0))
         self._in_outage = False
         t = self._offset_s + stream.t
         if t - self._said_t < SILENCE_S:

@@ -40,7 +40,7 @@ class Monitor:
         self._acknowledged = threading.Event()
         self.controls = Controls(self._acknowledged.set)
         self._config = config
-        self._policy = AlarmPolicy(config.alarm)
+        self.policy = AlarmPolicy(config.alarm)
         self._watchdog = Watchdog()
         self._status: tuple[str, str] | None = None
         with contextlib.ExitStack() as opened:
@@ -68,13 +68,13 @@ class Monitor:
         decisions = self.session.turn()
         if self._acknowledged.is_set():
             self._acknowledged.clear()
-            self._policy.acknowledge()
+            self.policy.acknowledge()
         reports = []
         for decision in decisions:
             danger = risk(decision, self._alarm_classes)
-            level = self._policy.update(decision.t, decision.state, danger)
+            level = self.policy.update(decision.t, decision.state, danger)
             reports.append(
-                Report(decision, level, danger if self._alarm_classes else None, self._policy.muted)
+                Report(decision, level, danger if self._alarm_classes else None, self.policy.muted)
             )
             self._dispatcher.send(reports[-1])
         for chunk in self.session.chunks:
@@ -94,7 +94,7 @@ class Monitor:
         card, settings = prepared.fitting.model.card, self._config.alarm
         # A model's own warm-up, however long, is no fault.
         warm_up_s = (card.warmup_blocks + 2) * card.hop / card.rate_hz
-        self._policy.settings = dataclasses.replace(settings, blind_s=max(settings.blind_s, warm_up_s))
+        self.policy.settings = dataclasses.replace(settings, blind_s=max(settings.blind_s, warm_up_s))
         self.controls.problems.pop("model", None)
         if prepared.notice:
             self.controls.problems["model"] = prepared.notice

@@ -91,7 +91,7 @@ class ModelWatcher:
         self._seen = self._signature()  # before loading, or a deployment in between would be missed
         first = prepare(config)
         self.ready = deque([first], maxlen=1)
-        self.amplifier, self._digest = first.setup.amplifier, first.setup.digest
+        self.amplifier, self._model = first.setup.amplifier, first.fitting.model
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="model watcher", daemon=True)
 
@@ -115,8 +115,9 @@ class ModelWatcher:
             log.warning("%s", self._problems["new model"])
             return
         self._problems.pop("new model", None)
-        if successor.setup.digest != self._digest:
-            self._digest = successor.setup.digest
+        model = successor.fitting.model
+        if (model.digest, model.card) != (self._model.digest, self._model.card):
+            self._model = model
             self.ready.append(successor)
 
     def _watch(self) -> None:

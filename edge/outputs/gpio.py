@@ -1,13 +1,13 @@
 """A buzzer, an LED and an acknowledge button, through gpiozero."""
 
 import contextlib
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from edge.alarm import ALARM, FAULT, NONE, WARNING
 from edge.decision import OK
 from edge.outputs.base import Controls, Output, Report
+from edge.pins import opening_pins
 from firmware_bridge.errors import InputError
 
 _STEADY, _DARK = (1.0, 0.0), (0.0, 1.0)
@@ -48,26 +48,18 @@ class Gpio(Output):
     backlog = 8
 
     def __init__(self, settings: GpioSettings, controls: Controls) -> None:
-        import gpiozero
-
         self._buzzer = self._led = self._button = None
         self._showing: str | None = None
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
-                if settings.buzzer is not None:
-                    self._buzzer = gpiozero.Buzzer(settings.buzzer, active_high=settings.buzzer_active_high)
-                if settings.led is not None:
-                    self._led = gpiozero.LED(settings.led)
-                if settings.button is not None:
-                    self._button = gpiozero.Button(settings.button, bounce_time=_BOUNCE_S)
-                    self._button.when_pressed = lambda: controls.acknowledge()
-        except Exception as error:  # each pin library has errors of its own
-            self.close()
-            raise InputError(
-                f"the GPIO pins cannot be opened ({error}); on a Raspberry Pi, install lgpio (the only "
-                "pin library for a Pi 5) and join the group gpio; elsewhere, remove [gpio]"
-            ) from error
+        with opening_pins("[gpio]") as gpiozero, contextlib.ExitStack() as undo:
+            undo.callback(self.close)
+            if settings.buzzer is not None:
+                self._buzzer = gpiozero.Buzzer(settings.buzzer, active_high=settings.buzzer_active_high)
+            if settings.led is not None:
+                self._led = gpiozero.LED(settings.led)
+            if settings.button is not None:
+                self._button = gpiozero.Button(settings.button, bounce_time=_BOUNCE_S)
+                self._button.when_pressed = lambda: controls.acknowledge()
+            undo.pop_all()
 
     def send(self, report: Report) -> None:
         if report.alarm == NONE and report.decision.state != OK:

@@ -1,6 +1,6 @@
 """The trip log as an output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +35,7 @@ class Trip(Output):
             names = list(amplifier.inputs)
             for row, name in zip(setup.rows, setup.channels, strict=True):
                 names[row] = name
-            limit_uv = max(map(abs, amplifier.rails_uv))
-            self._log.record_eeg(Signal(tuple(names), amplifier.rate_hz, limit_uv, amplifier.name))
+            self._log.record_eeg(replace(Signal.of(amplifier), channels=tuple(names)))
 
     def send(self, report: Report) -> None:
         self._log.send(report.line())
