@@ -55,8 +55,15 @@ def fastica(white: np.ndarray, seed: int, max_iter: int, *, contrast: str) -> tu
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 
-    estimator = FastICA(whiten=False, fun=contrast, max_iter=max_iter, tol=TOLERANCE, random_state=seed)
+    bend = _cube if contrast == "cube" else contrast
+    estimator = FastICA(whiten=False, fun=bend, max_iter=max_iter, tol=TOLERANCE, random_state=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         estimator.fit(white.T)
     return estimator.components_, estimator.n_iter_ < max_iter
+
+
+def _cube(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """scikit-learn's own calls pow(), which takes several times as long as the rest of an iteration."""
+    squares = sources * sources
+    return squares * sources, 3 * squares.mean(axis=-1)
