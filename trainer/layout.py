@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from firmware_bridge import amplifiers
-from firmware_bridge.electrodes import canonical
+from firmware_bridge.electrodes import EARS, canonical
 from firmware_bridge.errors import InputError
 from trainer.recipe import Recipe, names
 from trainer.recording import Recording
@@ -46,7 +46,7 @@ def choose_layout(recipe: Recipe, first: Recording, wants_eog: bool = False) -> 
             "give --device, or --resample 250"
         )
     chosen = bool(channels)
-    channels = channels or first.channels + (first.eog_channels if wants_eog and not recipe.device else ())
+    channels = channels or _scalp(first) + (first.eog_channels if wants_eog and not recipe.device else ())
     eyes = {name.lower() for name in first.eog_channels}
     eog = tuple(name for name in channels if name.lower() in eyes)
     eeg = tuple(name for name in channels if name not in eog)
@@ -65,9 +65,13 @@ def _on_amplifier(
             f"{first.name} has no channel {', '.join(missing)}, where the {amplifier.name} usually has "
             f"electrodes; say where yours are with --channels, from: {', '.join(first.channels)}"
         )
-    if (count := len(channels or first.channels)) > amplifier.channels:
+    if (count := len(channels or _scalp(first))) > amplifier.channels:
         raise InputError(
             f"{count} channels do not fit the {amplifier.name}, which has {amplifier.channels}; "
             "name fewer with --channels, or choose a larger --device"
         )
     return channels
+
+
+def _scalp(recording: Recording) -> tuple[str, ...]:
+    return tuple(name for name in recording.channels if name not in EARS) or recording.channels

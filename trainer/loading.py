@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 
 from edge.card import Card
+from firmware_bridge.electrodes import EARS
 from firmware_bridge.errors import InputError
 from trainer import labels
-from trainer.dataset import Dataset, Session, hold, samples_key
+from trainer.dataset import Dataset, Session, samples_key
 from trainer.labels.classes import MIN_WINDOWS, alarm_classes, choose_classes
-from trainer.labels.marks import list_codes, same_code
+from trainer.labels.marks import codes_of, list_codes, same_code
 from trainer.labels.rule import Rule
 from trainer.labels.windows import labelled_windows
 from trainer.layout import Layout, choose_layout
 from trainer.progress import track
-from trainer.readers import conform
 from trainer.recipe import Recipe
 from trainer.recording import Recording
 from trainer.sources import Source, gather
-
-HELD_BYTES = 96 * 2**20  # recordings stay in memory up to this total; the rest are read again when needed
+from trainer.storage import Storage
 
 
 def load_dataset(recordings: Any, recipe: Recipe, wants_eog: bool = False) -> Dataset:
@@ -79,19 +78,6 @@ def _collect(
     return found
 
 
-@dataclass(frozen=True)
-class _ReadAgain:
-    source: Source
-    layout: Layout
-    length: int
-
-    def __call__(self) -> np.ndarray:
-        recording = conform(self.source.read(), self.layout.channels, self.layout.rate_hz)
-        if recording.samples_uv.shape[1] != self.length:
-            raise InputError(f"{recording.name} changed while it was being used; run the command again")
-        return recording.samples_uv
-
-
 @dataclass
 class _Found:
     """What has been read so far. Sessions hold class names until `dataset` turns them into indices."""
@@ -107,7 +93,7 @@ class _Found:
     left_out: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False
-    held_bytes: int = 0
+    storage: Storage = field(default_factory=Storage)
 
     def add(self, source: Source, recording: Recording, person: str) -> None:
         if not self.layout.chosen:
@@ -117,8 +103,9 @@ class _Found:
             }
         if self.bad_channels:
             return  # everything will be read again, without them
-        self.codes |= {same_code(event.code) for event in recording.events}
+        self.codes |= {code for event in recording.events for code in codes_of(event)}
         self.codes |= {same_code(epoch.label) for epoch in recording.epochs if epoch.label}
+        ears = [name for name in recording.channels if name in EARS]
         recording, windows = labelled_windows(recording, source.path, self.rule, self.layout)
         if not windows:
             self.left_out[source.name] = "it has no labelled window"
@@ -131,17 +118,15 @@ class _Found:
                 "which would count twice and be tested on itself; leave one out"
             )
         self.first_with_key[key] = source.name
-        self.held_bytes += samples_uv.nbytes
-        length = samples_uv.shape[1]
-        # A lone file of many people's epochs would otherwise be read once for each of them in each fold.
-        held = self.held_bytes <= HELD_BYTES or (bool(recording.epochs) and not self.sessions)
-        load = hold(samples_uv) if held else _ReadAgain(source, self.layout, length)
+        load, length = self.storage.keep(source, self.layout, recording), samples_uv.shape[1]
         ends, words = map(np.array, zip(*windows, strict=True))
         session = Session(source.name, person, ends, words, recording.breaks, key, load, length)
         self.sessions += self._divided(session, recording)
         self.references.add(recording.reference)
         self.simulated |= recording.simulated
         self.left_out |= recording.left_out
+        ears = [name for name in ears if name not in self.layout.channels]
+        self.left_out |= dict.fromkeys(ears, "an ear is a reference, not scalp")
         self.warnings += [f"{source.name}: {warning}" for warning in recording.warnings]
 
     def _divided(self, session: Session, recording: Recording) -> list[Session]:

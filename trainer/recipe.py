@@ -23,6 +23,7 @@ class Recipe:
     rate: float | None = None
     unit: str | None = None
     montage: str | None = None
+    stream: str | None = None
     subject: str | None = None
     device: str | None = None
     channels: Names | None = None

@@ -41,7 +41,7 @@ def gather(recordings: Any, recipe: Recipe) -> list[Source]:
     """Paths, patterns, MNE objects and recordings: one, a list of them, or a dict of objects by name."""
     if isinstance(recordings, list) and recordings and all(isinstance(item, Source) for item in recordings):
         return recordings
-    options = ReadOptions(recipe.rate, recipe.unit, recipe.montage, recipe.device)
+    options = ReadOptions(recipe.rate, recipe.unit, recipe.montage, recipe.device, recipe.stream)
     if isinstance(recordings, Mapping):
         named = [(str(name), item) for name, item in recordings.items()]
         if any(isinstance(item, str | os.PathLike) for _, item in named):

@@ -1,6 +1,7 @@
 """Labelling rules, and which one a recipe asks for."""
 
 from dataclasses import replace
+from statistics import median
 
 from edge.recorder.marks import LABEL, RESPONSE, STIMULUS
 from firmware_bridge.errors import InputError
@@ -12,6 +13,9 @@ from trainer.recording import Recording
 STATE_WINDOW_S = 2.0
 MAX_WINDOW_S = 60.0
 MIN_WINDOW_S = 0.1
+_SHORTEST_STATE_S = 10.0
+_LONGEST_TRIAL_S = 4.0
+_CUE_S = 0.5  # to read a cue and begin
 _STIMULI = (STIMULUS, "252")  # Cao 2019 has one code for each side
 
 
@@ -21,7 +25,7 @@ def complete(recipe: Recipe, first: Recording) -> Recipe:
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} are different ways to label; give one of them")
         return recipe
-    codes = dict.fromkeys(marks.same_code(event.code) for event in first.events)
+    codes = dict.fromkeys(code for event in first.events for code in marks.codes_of(event))
     if first.epochs or any(code.startswith(LABEL) for code in codes):
         return recipe
     if RESPONSE in codes and any(code in codes for code in _STIMULI):
@@ -38,7 +42,7 @@ def make_rule(recipe: Recipe, first: Recording, several: bool) -> Rule:
         raise InputError("--four-classes goes with --reaction-times; add that or drop this")
     if recipe.thresholds is not None and recipe.reaction_times is None and recipe.ratings is None:
         raise InputError("--thresholds goes with --reaction-times or --ratings; add one or drop this")
-    rule = _cut_epochs(recipe, first) if first.epochs else _continuous(recipe, several)
+    rule = _cut_epochs(recipe, first) if first.epochs else _continuous(recipe, first, several)
     if not MIN_WINDOW_S <= rule.window_s <= MAX_WINDOW_S:
         raise InputError(
             f"a window of {rule.window_s:g} s is outside {MIN_WINDOW_S:g} to {MAX_WINDOW_S:g} s; "
@@ -57,9 +61,11 @@ def _cut_epochs(recipe: Recipe, first: Recording) -> Rule:
     return marks.CutEpochs({} if recipe.events is None else _codes(recipe), *window)
 
 
-def _continuous(recipe: Recipe, several: bool) -> Rule:
+def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
     if recipe.events is not None:
         return marks.Events(_codes(recipe), *_range(recipe))
+    if all(getattr(recipe, name) is None for name in RULES) and (trials := _recorded_trials(recipe, first)):
+        return trials
     try:
         window_s = STATE_WINDOW_S if recipe.window is None else float(recipe.window)  # type: ignore[arg-type]
     except (ValueError, TypeError):
@@ -84,6 +90,18 @@ def _continuous(recipe: Recipe, several: bool) -> Rule:
     usual = reaction_times.PAPER_THRESHOLDS_S if recipe.four_classes else reaction_times.RELATIVE_THRESHOLDS
     thresholds = number_range(recipe.thresholds or usual, "--thresholds", "1.5:2.5")
     return reaction_times.ReactionTimes(sides[0], sides[1], window_s, thresholds, recipe.four_classes)
+
+
+def _recorded_trials(recipe: Recipe, first: Recording) -> Rule | None:
+    """Labels of a few seconds are the cued tasks of `record`; longer ones are states."""
+    typical_s = median(event.duration_s for event in first.events if event.code.startswith(LABEL))
+    if recipe.window is None and typical_s < _SHORTEST_STATE_S:
+        margin_s = min(_CUE_S, typical_s / 4)
+        return marks.Recorded(min(round(typical_s - 2 * margin_s, 1), _LONGEST_TRIAL_S), "trials", margin_s)
+    if isinstance(recipe.window, tuple) or ":" in str(recipe.window):
+        start_s, stop_s = _range(recipe)
+        return marks.Recorded(stop_s - start_s, "trials", start_s)
+    return None
 
 
 def _codes(recipe: Recipe) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Labels that come with the recording: its events, its name, its cut epochs, the marks of `record`."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -8,7 +9,7 @@ from edge.recorder.marks import LABEL
 from firmware_bridge.errors import InputError
 from trainer.dataset import Kind
 from trainer.labels.rule import Span
-from trainer.recording import Recording
+from trainer.recording import Event, Recording
 
 _LISTED = 30  # event codes named in a message
 
@@ -17,6 +18,17 @@ def same_code(text: str) -> str:
     """One spelling for an event code: `S  1` is `S 1`, and 251.0 is 251."""
     text = " ".join(text.split())
     return text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text
+
+
+def codes_of(event: Event) -> list[str]:
+    return [same_code(name) for name in event.names]
+
+
+def _trial(recording: Recording, event: Event, start_s: float, stop_s: float, label: str) -> Span:
+    """Empty, and so counted as lost, if a break between the cue and the window leaves their distance unknown."""
+    first, last = ((event.onset_s + s) * recording.rate_hz for s in (min(start_s, 0), max(stop_s, 0)))
+    broken = bisect(recording.breaks, first + 0.5) != bisect(recording.breaks, last - 0.5)
+    return Span(event.onset_s + start_s, event.onset_s + (start_s if broken else stop_s), label)
 
 
 def list_codes(found: list[str]) -> str:
@@ -42,11 +54,11 @@ class Events:
         return tuple(dict.fromkeys(self.class_of.values()))
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
-        return [
-            Span(event.onset_s + self.start_s, event.onset_s + self.stop_s, self.class_of[code])
-            for event in recording.events
-            if (code := same_code(event.code)) in self.class_of
-        ]
+        spans = []
+        for event in recording.events:
+            if code := next((code for code in codes_of(event) if code in self.class_of), None):
+                spans.append(_trial(recording, event, self.start_s, self.stop_s, self.class_of[code]))
+        return spans
 
     def explain_nothing(self, found: list[str]) -> str:
         if set(found) & set(self.class_of):
@@ -91,17 +103,20 @@ class FileNames:
 
 @dataclass(frozen=True)
 class Recorded:
-    """The annotations `label:NAME`, each as long as its state."""
+    """The annotations `label:NAME`. A state is tiled with windows; a trial has one, from `start_s`."""
 
     window_s: float
     kind: Kind = "states"
+    start_s: float = 0.0
     classes: tuple[str, ...] = ()
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
         return [
-            Span(event.onset_s, event.onset_s + event.duration_s, event.code.removeprefix(LABEL))
+            _trial(recording, event, self.start_s, min(event.duration_s, self.start_s + self.window_s), label)
+            if self.kind == "trials"
+            else Span(event.onset_s, event.onset_s + event.duration_s, label)
             for event in recording.events
-            if event.code.startswith(LABEL)
+            if event.code.startswith(LABEL) and (label := event.code.removeprefix(LABEL))
         ]
 
     def explain_nothing(self, found: list[str]) -> str:

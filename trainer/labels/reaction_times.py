@@ -1,12 +1,13 @@
 """Labels from how quickly a driver answers a stimulus, such as a drift out of the lane."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from trainer.dataset import Kind
-from trainer.labels.marks import list_codes, same_code
+from trainer.labels.marks import codes_of, list_codes
 from trainer.labels.rule import ALERT, DROWSY, Span
 from trainer.recording import Recording
 
@@ -19,20 +20,19 @@ FOUR_CLASSES = (f"{ALERT}-fast", f"{ALERT}-slow", f"{DROWSY}-fast", f"{DROWSY}-s
 
 
 def trials(recording: Recording, stimuli: frozenset[str], responses: frozenset[str]) -> np.ndarray:
-    """(trials, 2): onset and reaction time in seconds, without the impossible and the unanswered."""
-    found, onset_s = [], None
+    """(trials, 3): stored onset, wall-clock onset and reaction time, without the impossible and the unanswered."""
+    found, stimulus = [], None
+    breaks_s = [at / recording.rate_hz for at in recording.breaks]
     for event in sorted(recording.events, key=lambda event: event.onset_s):
-        code = same_code(event.code)
-        if code in stimuli:
-            onset_s = event.onset_s
-        elif code in responses and onset_s is not None:
-            found.append((onset_s, event.onset_s))
-            onset_s = None
-    onsets_s, answers_s = np.reshape(found, (-1, 2)).T
-    breaks_s = np.array(recording.breaks) / recording.rate_hz
-    unbroken = np.searchsorted(breaks_s, onsets_s, "right") == np.searchsorted(breaks_s, answers_s, "right")
-    times_s = np.round(answers_s - onsets_s, 6)  # so that exactly 0.7 s is not 0.70000000001 s
-    return np.column_stack([onsets_s, times_s])[unbroken & (times_s >= FASTEST_S)]
+        if stimuli.intersection(codes_of(event)):
+            stimulus = event
+        elif stimulus is not None and responses.intersection(codes_of(event)):
+            time_s = round(event.clock_s - stimulus.clock_s, 6)  # so that 0.7 s is not 0.70000000001 s
+            unbroken = bisect(breaks_s, stimulus.onset_s) == bisect(breaks_s, event.onset_s)
+            if time_s >= FASTEST_S and (unbroken or event.skipped_s > stimulus.skipped_s):
+                found.append((stimulus.onset_s, stimulus.clock_s, time_s))
+            stimulus = None
+    return np.reshape(found, (-1, 3))
 
 
 def recent_mean(onsets_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:
@@ -57,13 +57,13 @@ class ReactionTimes:
         return FOUR_CLASSES if self.four_classes else (ALERT, DROWSY)
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
-        onsets_s, times_s = trials(recording, self.stimuli, self.responses).T
+        onsets_s, clocks_s, times_s = trials(recording, self.stimuli, self.responses).T
         if not len(times_s):
             return []
         unit_s = 1.0 if self.four_classes else np.percentile(times_s, BASELINE_PERCENTILE)
         low_s, high_s = np.multiply(self.thresholds, unit_s)
         spans = []
-        for onset_s, time_s, mean_s in zip(onsets_s, times_s, recent_mean(onsets_s, times_s), strict=True):
+        for onset_s, time_s, mean_s in zip(onsets_s, times_s, recent_mean(clocks_s, times_s), strict=True):
             if low_s < time_s < high_s or low_s < mean_s < high_s:
                 continue
             drowsy, slow = bool(mean_s >= high_s), bool(time_s >= high_s)

@@ -1,5 +1,6 @@
 """Labels kept in a table beside the recordings: timed intervals, or sleepiness ratings."""
 
+import logging
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
@@ -8,6 +9,8 @@ from firmware_bridge.errors import InputError
 from trainer.dataset import Kind
 from trainer.labels.rule import ALERT, DROWSY, Span
 from trainer.recording import Recording
+
+log = logging.getLogger(__name__)
 
 NAME = "{name}"  # in a table's path, the recording's file name without its extension
 RATING_THRESHOLDS = (5.0, 7.0)  # Karolinska: 5 is "neither alert nor sleepy", 7 is "sleepy"
@@ -83,6 +86,10 @@ def _rows(table: str, recording: Recording, path: Path | None, several: bool) ->
     found = next((place for place in (given, own.parent / given) if place.is_file()), None)
     if found is None:
         raise InputError(f"the label table {given} is neither here nor beside {own.name}; check its path")
+    if recording.breaks:
+        log.warning(
+            "warning: %s has gaps, and the times of %s are taken not to count them", own.name, found.name
+        )
     frame = read_table(found)
     cells = frame.astype(object).where(frame.notna(), "")
     rows = _Rows(found, {str(name): [str(cell).strip() for cell in cells[name]] for name in cells})

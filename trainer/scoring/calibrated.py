@@ -55,7 +55,7 @@ def wearers(dataset: Dataset, seconds: float | None, model: Any) -> Iterator[Wea
         sessions = tuple(session for session in (rest, *others) if len(session.ends))
         profile, note = None, ""
         if model is not None:
-            from edge.calibration.personal import calibrate
+            from edge.calibration import calibrate
 
             try:
                 profile = calibrate(model, first.load()[:, :cut], [at for at in first.breaks if at < cut])

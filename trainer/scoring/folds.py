@@ -78,7 +78,7 @@ def _calibratable(
     variant: Variant, method: "Method", train: Dataset, classes: list[str]
 ) -> SimpleNamespace | None:
     """As much of a model as calibration reads, without writing a folder for each fold."""
-    from edge.calibration.personal import can_calibrate
+    from edge.calibration import can_calibrate
 
     if not method.exportable:
         return None

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import joblib
 
@@ -54,11 +55,16 @@ def _on_cluster(tasks: Sequence[Callable[[], T]], address: str) -> Iterator[T]:
             raise InputError(
                 f"the Dask scheduler at {address} has no worker; run `dask worker {address}`"
             ) from None
-        # Scattered first, since samples inside a task would all pass through the scheduler's graph.
-        futures = [client.submit(_call, client.scatter([task], hash=False)[0], pure=False) for task in tasks]
+        # Sent once and as one piece, since the tasks share their samples.
+        [sent] = client.scatter([_Tasks(tasks)], hash=False, broadcast=True)
+        futures = [client.submit(_Tasks.run, sent, index, pure=False) for index in range(len(tasks))]
         while futures:
             yield futures.pop(0).result()
 
 
-def _call(task: Callable[[], T]) -> T:
-    return task()
+@dataclass(frozen=True)
+class _Tasks:
+    tasks: Sequence[Callable[[], Any]]
+
+    def run(self, index: int) -> Any:
+        return self.tasks[index]()
