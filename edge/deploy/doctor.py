@@ -1,0 +1,130 @@
+"""Will the monitor work on this device? Each check gives a finding, and none stops the others."""
+
+import dataclasses
+import importlib.util
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from edge.deploy.system_checks import FAIL, OK, WARN, Finding, check_ports, check_power
+from edge.engine import NOT_INSTALLED, onnxruntime_fault
+from edge.model import Model, load
+from edge.monitor.config import Config
+from edge.monitor.models import prepare
+from edge.outputs.trip import TripSettings
+from firmware_bridge.discovery import list_ports
+from firmware_bridge.errors import InputError
+from firmware_bridge.port import resolve
+
+_TIMED_BLOCKS = 40
+_TIMING_LIMIT_S = 10.0
+_AMPLE = 4  # times real time; a hot Pi halves its clock, and the outputs need their share
+_PACKAGES = {"gpio": "gpiozero", "mqtt": "paho", "can": "can"}
+
+
+def examine(config: Config, from_file: bool) -> Iterator[Finding]:
+    """`from_file`: the settings are a whole monitor's, and not just a model and a port."""
+    yield _engine()
+    if config.model is None:
+        yield Finding("model", WARN, "none is deployed or named", "deploy one, or run `icaedge doctor MODEL`")
+    else:
+        yield from _model(config, from_file)
+    if from_file:
+        yield from _outputs(config)
+    if config.port in (None, "auto"):
+        yield from check_ports([found.port for found in list_ports() if found.usb_id])
+    else:
+        yield from check_ports([resolve(str(config.port))])
+    yield from check_power()
+
+
+def _engine() -> Finding:
+    fault = onnxruntime_fault()
+    if fault is None:
+        return Finding("engine", OK, "onnx and fixed both run here")
+    detail = f"onnxruntime {fault}, so the fixed engine is used"
+    if fault == NOT_INSTALLED:
+        return Finding("engine", OK, detail)
+    return Finding("engine", WARN, detail, "install another version of onnxruntime, or remove it")
+
+
+def _model(config: Config, from_file: bool) -> Iterator[Finding]:
+    try:
+        model = load(str(config.model))
+        kind = model.engine(config.engine).kind
+    except InputError as error:
+        yield Finding("model", FAIL, str(error))
+        return
+    yield Finding(
+        "model", OK, f"{model.path.name} ({model.card.method}) passes its self-test on the {kind} engine"
+    )
+    yield headroom(model, kind)
+    if from_file:
+        try:
+            prepared = prepare(config)
+        except InputError as error:
+            yield Finding("settings", FAIL, str(error))
+        else:
+            detail = prepared.notice or f"the model fits the settings and the {prepared.setup.amplifier.name}"
+            yield Finding("settings", WARN if prepared.notice else OK, detail)
+
+
+def headroom(model: Model, kind: str) -> Finding:
+    """By the clock, and not by processor time, since whatever else runs here will also run on the road."""
+    card, stream = model.card, model.stream(engine=kind)
+    block_s, spent_s = card.hop / card.rate_hz, []
+    noise, give_up_at = np.random.default_rng(0), time.perf_counter() + _TIMING_LIMIT_S
+    while len(spent_s) < _TIMED_BLOCKS and (not spent_s or time.perf_counter() < give_up_at):
+        block_uv, started = noise.normal(0, 10, (len(card.channels), card.hop)), time.perf_counter()
+        stream.push(block_uv)
+        spent_s.append(time.perf_counter() - started)
+    times = block_s / float(np.mean(spent_s))
+    detail = f"{times:.1f} times real time ({1000 * np.mean(spent_s):.2f} ms for a block of {1000 * block_s:.0f} ms)"
+    if times >= _AMPLE:
+        return Finding("headroom", OK, detail)
+    remedy = "stop other programs, cool the board, or train a smaller model"
+    return Finding("headroom", WARN if times > 1 else FAIL, detail, remedy)
+
+
+def _outputs(config: Config) -> Iterator[Finding]:
+    chosen = [name for name in ("gpio", "can", "mqtt", "page") if getattr(config, name)]
+    missing = [name for name in chosen if name in _PACKAGES and not importlib.util.find_spec(_PACKAGES[name])]
+    if missing:
+        remedy = f"install icaedge[{','.join(missing)}], or carry its wheels over with `deploy --wheels`"
+        yield Finding("outputs", FAIL, f"the packages for {', '.join(missing)} are missing", remedy)
+    elif not chosen:
+        yield Finding("outputs", WARN, "nothing would warn the driver", "add [gpio], [page], [mqtt] or [can]")
+    else:
+        yield Finding("outputs", OK, ", ".join(chosen))
+    if config.gpio and not any(os.access(chip, os.R_OK | os.W_OK) for chip in Path("/dev").glob("gpiochip*")):
+        yield Finding(
+            "gpio", FAIL, "this user can open no /dev/gpiochip", "join the group gpio, or drop [gpio]"
+        )
+    if config.can and config.can.interface == "socketcan":
+        yield _can(config.can.channel)
+    if config.trip:
+        yield _room(config.trip)
+
+
+def _can(channel: str) -> Finding:
+    state = Path("/sys/class/net", channel, "operstate")
+    if state.exists() and state.read_text().strip() != "down":
+        return Finding("can", OK, f"{channel} is up")
+    return Finding(
+        "can", WARN, f"{channel} is down or missing", "bring it up at boot, with the bus's bit rate"
+    )
+
+
+def _room(trip: TripSettings) -> Finding:
+    nearest = next(path for path in (trip.folder, *trip.folder.parents) if os.path.exists(path))
+    free_mb = shutil.disk_usage(nearest).free / 1e6
+    finding = Finding("trip_log", OK, f"{free_mb:.0f} MB is free, and the cap is {trip.max_mb:g} MB")
+    if free_mb >= trip.max_mb:
+        return finding
+    return dataclasses.replace(
+        finding, status=WARN, remedy="lower max_mb, or the log may fill the disk and pause"
+    )

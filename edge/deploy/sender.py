@@ -1,0 +1,139 @@
+"""The workstation's half of a deployment: one ssh connection, which carries the receiver and all it needs.
+
+The remote command is a constant. Every name travels as JSON on standard input, so no shell ever sees one.
+"""
+
+import json
+import logging
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from edge.deploy import DEFAULT_CONFIG, DEFAULT_FOLDER, receiver
+from firmware_bridge.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 1_000_000_000
+BOOTSTRAP = "import sys; source = sys.stdin.buffer; exec(source.read(int(source.readline())))"
+_DESTINATION = re.compile(r"(\w[\w.@-]*@)?(\w[\w.-]*|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*(%[\w.-]+)?)")
+# ssh keeps the first value that it is given, so the user's own options come before these.
+_SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=20", "-o", "ServerAliveInterval=10")
+_SSH_FAILED, _NO_SUCH_COMMAND = 255, 127
+
+
+class CutOff(ConnectionError):
+    """The device's last word never came."""
+
+
+@dataclass(frozen=True)
+class Device:
+    destination: str  # user@host, or a Host of the user's ssh configuration
+    folder: str = str(DEFAULT_FOLDER)
+    config: str = str(DEFAULT_CONFIG)
+    ssh: str = "ssh"  # the command, with any options
+
+    def __post_init__(self) -> None:
+        if not _DESTINATION.fullmatch(self.destination):
+            raise InputError(
+                f"{self.destination!r} is not a user@host; give a folder with --dir, and a port as in "
+                "--ssh 'ssh -p 2222'"
+            )
+        if not self.folder.strip():
+            raise InputError("--dir is empty; name a folder on the device")
+
+    def command(self) -> list[str]:
+        try:
+            words = shlex.split(self.ssh.replace("\\", "/") if os.name == "nt" else self.ssh)
+        except ValueError as error:
+            raise InputError(f"cannot read --ssh {self.ssh!r}: {error}") from error
+        if not words or not shutil.which(words[0]):
+            raise InputError(
+                f"cannot find the program in {self.ssh!r}; install OpenSSH's client, or mend --ssh"
+            )
+        return [*words, *_SSH_OPTIONS, "--", self.destination, f"python3 -I -c '{BOOTSTRAP}'"]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """What to do on the device. With no files, it is to roll back."""
+
+    name: str = ""
+    files: Sequence[Path] = ()
+    wheels: Sequence[Path] = ()
+    runtime: str | None = None
+
+    def write(self, device: Device, out: IO[bytes]) -> None:
+        paths = [*self.files, *self.wheels]
+        if (size := sum(path.stat().st_size for path in paths)) > MAX_BYTES:
+            raise InputError(
+                f"{size / 1e6:.0f} MB is more than a deployment carries ({MAX_BYTES / 1e6:.0f} MB)"
+            )
+        request = {
+            "folder": device.folder,
+            "config": device.config,
+            "rollback": not self.files,
+            "name": self.name,
+            "runtime": self.runtime,
+            "files": _listing(self.files),
+            "wheels": _listing(self.wheels),
+        }
+        program = Path(receiver.__file__).read_bytes()
+        out.write(b"%d\n%b%b\n" % (len(program), program, json.dumps(request).encode()))
+        for path in paths:
+            with path.open("rb") as file:
+                shutil.copyfileobj(file, out)
+
+
+def find_wheels(folder: Path) -> list[Path]:
+    wheels = sorted(folder.glob("*.whl"))
+    packages = [wheel.name.partition("-")[0].lower() for wheel in wheels]
+    if "icaedge" not in packages:
+        raise InputError(
+            f"{folder} holds no icaedge-*.whl; docs/raspberry-pi.md says how to gather the wheels"
+        )
+    for package in packages:
+        if packages.count(package) > 1:
+            raise InputError(
+                f"{folder} holds {packages.count(package)} wheels of {package}; keep one of each"
+            )
+    return wheels
+
+
+def send(parcel: Parcel, device: Device) -> dict[str, Any]:
+    """Returns what is now on the device: path, model, previous, engine, changed and needs_restart."""
+    command, answer = device.command(), {}
+    with tempfile.TemporaryFile() as payload:
+        parcel.write(device, payload)
+        payload.seek(0)
+        with subprocess.Popen(command, stdin=payload, stdout=subprocess.PIPE, errors="replace") as ssh:
+            assert ssh.stdout
+            for line in ssh.stdout:
+                if line.startswith(receiver.PREFIX) and line.endswith("\n"):
+                    answer = json.loads(line.removeprefix(receiver.PREFIX))
+                    if "step" in answer:
+                        log.info("%s: %s", device.destination, answer["step"])
+    if "done" in answer:
+        return answer["done"]
+    if "refused" in answer:
+        raise InputError(f"on {device.destination}, {answer['refused']}")
+    if ssh.returncode == _NO_SUCH_COMMAND:
+        raise InputError(f"{device.destination} has no python3; install Python 3.11 or later there")
+    cause = "the ssh connection failed" if ssh.returncode == _SSH_FAILED else f"exit status {ssh.returncode}"
+    raise CutOff(
+        f"no confirmation from {device.destination} ({cause}). A deployment happens whole or not at all, "
+        "so it is safe to deploy again"
+    )
+
+
+def _listing(paths: Sequence[Path]) -> list[dict[str, Any]]:
+    return [
+        {"name": path.name, "size": path.stat().st_size, "sha256": receiver.sha256(path)} for path in paths
+    ]
