@@ -6,6 +6,7 @@ from typing import Any
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.text import unreadable
+from trainer.readers.bids import with_sidecars
 from trainer.readers.conforming import conform
 from trainer.readers.formats import format_of
 from trainer.readers.interpretation import interpret
@@ -30,7 +31,7 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
     try:
         format_ = format_of(path, options)
         kind = format_.name
-        return interpret(format_.read(path, options), options, path.name)
+        return interpret(with_sidecars(format_.read(path, options), path), options, path.name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except ImportError:

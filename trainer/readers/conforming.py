@@ -13,10 +13,8 @@ from trainer.readers.montage import is_unplaced
 from trainer.readers.resampling import rate_ratio, resample, resampled_length
 from trainer.readers.screening import dead_channels, runs
 from trainer.readers.source import some
-from trainer.readers.timeline import into_stretches, is_bad_span
+from trainer.readers.timeline import BRIDGED_SAMPLES, into_stretches, is_bad_span
 from trainer.recording import Recording
-
-_BRIDGED_SAMPLES = 4  # the live stream bridges so short a loss too
 
 
 def conform(
@@ -118,7 +116,7 @@ def _usable(recording: Recording, names: list[str], rows: list[np.ndarray], clea
             start, stop = (
                 round(t * recording.rate_hz) for t in (event.onset_s, event.onset_s + event.duration_s)
             )
-            if event.code != marks.FILLED or stop - start > _BRIDGED_SAMPLES:
+            if event.code != marks.FILLED or stop - start > BRIDGED_SAMPLES:
                 spoilt[max(start, 0) : stop] = True
     return ~spoilt
 

@@ -27,7 +27,20 @@ FORMATS = (
     Format("EDF or BDF", "edf:read", (".edf", ".bdf", ".edf.gz", ".bdf.gz"), (b"0       ", b"\xffBIOSEMI")),
     Format("FIF", "mne_objects:read_fif", (".fif", ".fif.gz")),
     Format("GDF", "mne_objects:read_gdf", (".gdf",), (b"GDF 1.", b"GDF 2.")),
+    Format("BrainVision", "brainvision:read", (".vhdr",), (b"Brain Vision Data Exchange Header",)),
+    Format("EEGLAB", "eeglab:read", (".set",)),
+    Format("XDF", "xdf:read", (".xdf", ".xdfz", ".xdf.gz"), (b"XDF:",)),
+    Format("MATLAB", "arrays:read_mat", (".mat",), (b"MATLAB ",)),
+    Format("NumPy archive", "arrays:read_npz", (".npz",)),
+    Format("NumPy array", "arrays:read_npy", (".npy",)),
+    _TEXT := Format(
+        "text", "text_recordings:read", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+    ),
+    _CAPTURE := Format("raw serial capture", "captures:read", (".raw", ".bin", ".cap")),
 )
+
+
+COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}  # -> suffix of the header
 
 
 def by_suffix(path: Path) -> Format | None:
@@ -39,13 +52,24 @@ def format_of(path: Path, options: ReadOptions) -> Format:
         start = file.read(64)
     if not start:
         raise InputError("it is empty")
-    if found := by_suffix(path):
-        return found
+    named = by_suffix(path)
+    if named and named not in (_TEXT, _CAPTURE):
+        return named
     if start.startswith(b"\x1f\x8b"):
         with gzip.open(path) as unzipped:
             start = unzipped.read(64)
     for format_ in FORMATS:
         if start.startswith(format_.magic):
             return format_
+    if named:
+        return named
+    if (header := COMPANIONS.get(path.suffix.lower())) and path.suffix.lower() != ".dat":
+        raise InputError(
+            f"it is only part of a recording; {path.with_suffix(header).name} should be beside it"
+        )
+    if all(32 <= byte < 127 or byte in b"\t\r\n" for byte in start):
+        return _TEXT if options.device is None or not start.startswith(b"OpenBCI V") else _CAPTURE
+    if options.device and not start.startswith(b"PK\x03\x04"):
+        return _CAPTURE
     known = ", ".join(format_.name for format_ in FORMATS)
-    raise InputError(f"its format is not known. Known are: {known}")
+    raise InputError(f"its format is not known; unpack it or export it as one of: {known} (with --device)")

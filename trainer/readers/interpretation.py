@@ -167,7 +167,7 @@ def _events(
     events = [event for event in source.events if -0.5 <= event.onset_s * rate_hz <= length]
     if outside := len(source.events) - len(events):
         warnings.append(f"{outside} events lie outside the recording and were left out")
-    seen = {(round(event.onset_s * rate_hz), event.code) for event in events}
+    seen = {(round(event.onset_s * rate_hz), name) for event in events for name in event.names}
     for signal in triggers:
         values = signal.load()
         if values.dtype.kind in "OU" or holds_codes(values):

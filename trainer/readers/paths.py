@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from trainer.readers.formats import by_suffix
+from trainer.readers.formats import COMPANIONS, by_suffix
 
-_COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}
+_SIDECARS = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_eeg.json", "_coordsystem.json")
 
 
 def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -21,6 +21,8 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
             raise InputError(
                 f"no file matches {typed}" if glob.has_magic(typed) else f"{typed} does not exist"
             )
+        if len(matches) > 1:
+            matches = [match for match in matches if not match.endswith(_SIDECARS)] or matches
         for match in map(Path, matches):
             for path in _in_folder(match) if match.is_dir() else [main_file(match)]:
                 found.setdefault(path.resolve(), path)
@@ -29,7 +31,7 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
 
 def main_file(path: Path) -> Path:
     """The header that a data or marker file belongs to; any other file is its own."""
-    header = _COMPANIONS.get(path.suffix.lower())
+    header = COMPANIONS.get(path.suffix.lower())
     return path.with_suffix(header) if header and path.with_suffix(header).is_file() else path
 
 
@@ -40,6 +42,7 @@ def _in_folder(folder: Path) -> list[Path]:
         for path in folder.glob(f"{inside}sub-*_eeg.*")
     ]
     files = [path for path in sorted(bids or folder.iterdir()) if by_suffix(path) and path.name[0] != "."]
+    files = [path for path in files if not path.name.endswith(_SIDECARS)]
     if not files:
         raise InputError(f"the folder {folder} holds no recording, and is not laid out as BIDS")
     return files

@@ -7,6 +7,8 @@ import numpy as np
 
 from trainer.recording import Event
 
+BRIDGED_SAMPLES = 4  # a loss so short is no gap; the live stream bridges it too
+
 # How EEGLAB, MNE, BrainVision and Nihon Kohden mark a join.
 _BOUNDARY = re.compile(r"(bad |edge )?boundary|new segment.*|dc correction.*|segment: .*", re.IGNORECASE)
 _LONG_INTERVAL_S = 10.0  # longer than any cue, so it is a state, and holds however its start is trimmed

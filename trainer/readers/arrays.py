@@ -1,0 +1,162 @@
+"""Plain arrays in .npz, .npy and .mat files: epochs with labels, or one continuous stretch."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from trainer.readers.limits import check_size
+from trainer.readers.source import ReadOptions, Source, code_text, rows_as_signals, some
+from trainer.recording import Epoch
+
+# What each variable may be called, in any case. The first of each is the documented name.
+_SAMPLES = ("x", "data", "epochs", "eeg", "signals", "eegsample")
+_LABELS = ("y", "labels", "label", "substate")
+_CHANNELS = ("ch_names", "channels", "channel_names", "clab")
+_RATE = ("sfreq", "rate_hz", "fs", "srate", "rate", "sampling_rate")
+_PEOPLE = ("subjects", "subject", "groups", "subindex")
+_CLASSES = ("classes", "class_names")
+
+# Cui et al.'s dataset.mat says none of this; it is from their code (doi:10.1109/TNNLS.2022.3147208).
+_CUI_CHANNELS = (
+    "Fp1 Fp2 F7 F3 Fz F4 F8 FT7 FC3 FCz FC4 FT8 T3 C3 Cz C4 T4 TP7 CP3 CPz CP4 TP8 T5 P3 Pz P4 T6 O1 Oz O2"
+)
+_CUI = {"ch_names": _CUI_CHANNELS.split(), "sfreq": 128.0, "classes": ["alert", "drowsy"], "unit": "uV"}
+
+
+def read_npz(path: Path, options: ReadOptions) -> Source:
+    with zipfile.ZipFile(path) as archive:
+        plain = []
+        for name in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(name) as member:
+                if _holds_numbers_or_text(member, archive.getinfo(name).file_size):
+                    plain.append(name)
+                elif name[:-4].lower().partition("_t")[0] in (
+                    *_SAMPLES,
+                    *_LABELS,
+                    *_CHANNELS,
+                    *_PEOPLE,
+                    *_CLASSES,
+                ):
+                    raise InputError(
+                        f"{name[:-4]} holds Python objects, which could run code when loaded; "
+                        "save it as numbers or text, as with np.asarray(values, dtype=str)"
+                    )
+        return _source_of({name[:-4]: np.lib.format.read_array(archive.open(name)) for name in plain})
+
+
+def read_npy(path: Path, options: ReadOptions) -> Source:
+    with open(path, "rb") as file:
+        _holds_numbers_or_text(file, path.stat().st_size)
+    return _source_of({"x": np.load(path)})
+
+
+def _holds_numbers_or_text(file: Any, size: int) -> bool:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+        file
+    )
+    check_size(1, math.prod(shape) * max(dtype.itemsize // 8, 1))
+    if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size:
+        raise InputError(f"it announces an array of shape {shape} but is too short to hold it")
+    return not dtype.hasobject
+
+
+def read_mat(path: Path, options: ReadOptions) -> Source:
+    from trainer.readers import eeglab, matlab
+
+    variables = matlab.load_variables(path)
+    if isinstance(variables.get("EEG"), dict) and "nbchan" in variables["EEG"]:
+        return eeglab.source_of(variables, path)
+    if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
+        variables = only
+    if {"EEGsample", "substate"} <= variables.keys() and np.shape(variables["EEGsample"])[1:2] == (30,):
+        variables = _CUI | variables
+    return _source_of(variables)
+
+
+def _source_of(variables: dict[str, Any]) -> Source:
+    found = {name.lower(): value for name, value in variables.items()}
+
+    def listed(names: tuple[str, ...], ending: str = "") -> list[str] | None:
+        value = next((found[name + ending] for name in names if name + ending in found), None)
+        if value is None:
+            return None
+        return [code_text(item.decode() if isinstance(item, bytes) else item) for item in np.ravel(value)]
+
+    channels, rate, unit = listed(_CHANNELS), listed(_RATE), listed(("unit",))
+    source = Source([], float(rate[0]) if rate else None)
+    blocks = []
+    for ending in ("", "_train", "_test"):
+        if name := next((name + ending for name in _SAMPLES if name + ending in found), None):
+            labels = _named(listed(_LABELS, ending), listed(_CLASSES))
+            blocks.append(_oriented(name, np.asarray(found[name]), channels, labels))
+            if np.ndim(found[name]) == 3:
+                source.epochs += _epochs(
+                    blocks[-1].shape[1], labels, listed(_PEOPLE, ending), ending[1:] or None
+                )
+            elif labels:
+                raise InputError(f"{name} has labels, so it should be (epochs, channels, samples)")
+    if not blocks:
+        held = some(
+            [
+                f"{name} {np.shape(v) if isinstance(v, np.ndarray) else ''}".strip()
+                for name, v in variables.items()
+            ]
+        )
+        raise InputError(
+            f"it has no variable X with the samples; found {held or 'nothing'}. See docs/recordings.md"
+        )
+    rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+    source.signals = rows_as_signals(rows, channels, unit[0] if unit else "")
+    return source
+
+
+def _named(labels: list[str] | None, classes: list[str] | None) -> list[str] | None:
+    """Numbers index `classes` from 0; or from 1, as in MATLAB, if the highest would not fit otherwise."""
+    if not labels or not classes or not all(label.isdecimal() for label in labels):
+        return labels
+    numbers = [int(label) for label in labels]
+    first = int(max(numbers) == len(classes) and min(numbers) > 0)
+    if max(numbers) - first >= len(classes):
+        raise InputError(f"its labels run up to {max(numbers)}, but it names only {len(classes)} classes")
+    return [classes[number - first] for number in numbers]
+
+
+def _oriented(
+    name: str, array: np.ndarray, channels: list[str] | None, labels: list[str] | None
+) -> np.ndarray:
+    """As (channels, epochs, samples). The lengths of the names and labels tell the axes apart."""
+    if array.ndim not in (2, 3) or array.dtype.kind not in "iuf":
+        raise InputError(
+            f"{name} should be numbers (epochs, channels, samples), but is {array.dtype} {array.shape}"
+        )
+    if array.ndim == 2:
+        array, labels = array[None], None
+    for epoch, channel, time in ((0, 1, 2), (0, 2, 1), (2, 0, 1), (2, 1, 0), (1, 0, 2), (1, 2, 0)):
+        count = array.shape[channel]
+        if (not labels or array.shape[epoch] == len(labels)) and (
+            count == len(channels) if channels else count <= array.shape[time]
+        ):
+            check_size(count, array.size / max(count, 1))
+            return array.transpose(channel, epoch, time)
+    raise InputError(
+        f"{name} has the shape {array.shape}, which does not fit its {len(labels or ())} labels and "
+        f"{len(channels or ())} channel names; save it as (epochs, channels, samples)"
+    )
+
+
+def _epochs(count: int, labels: list[str] | None, people: list[str] | None, part: str | None) -> list[Epoch]:
+    if people and len(people) not in (1, count):
+        raise InputError(f"it has {count} epochs but {len(people)} subjects; give one for each epoch")
+    return [
+        Epoch(
+            labels[n] if labels and labels[n] != "nan" else None,
+            people[n % len(people)] if people else None,
+            part,
+        )
+        for n in range(count)
+    ]

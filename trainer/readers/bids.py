@@ -1,0 +1,106 @@
+"""The tables beside a recording, as BIDS lays them out: events, channel types and status, the reference."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.text import read_text
+from trainer.readers.channels import EEG, EOG, TRIGGER
+from trainer.readers.source import Source, code_text
+from trainer.readers.timeline import is_bad_span, is_boundary
+from trainer.recording import Event
+
+_KINDS = {"EEG": EEG, "EOG": EOG, "HEOG": EOG, "VEOG": EOG, "TRIG": TRIGGER}
+_CODE_COLUMNS = ("trial_type", "value", "event_type")
+_LEVELS_UP = 4  # eeg, ses-*, sub-* and the root
+
+
+def with_sidecars(source: Source, path: Path) -> Source:
+    if person := re.match(r"sub-([A-Za-z0-9]+)_", path.name):
+        source.person = person[1]
+    if table := _sidecar(path, "channels.tsv"):
+        _apply_channels(source, table)
+    if (table := _sidecar(path, "events.tsv")) and not source.epochs:
+        # The table is the curated list. What the file says about its own gaps and origin still holds.
+        listed = read_events(table)
+        have = {(round(event.onset_s, 3), event.code) for event in listed}
+        source.events = listed + [
+            event
+            for event in source.events
+            if (is_boundary(event) or is_bad_span(event) or event.code.startswith("icaedge:"))
+            and (round(event.onset_s, 3), event.code) not in have
+        ]
+    if about := _sidecar(path, "eeg.json"):
+        try:
+            reference = str(json.loads(read_text(about)).get("EEGReference", "n/a"))
+        except (ValueError, AttributeError) as error:
+            raise InputError(f"{about} is not a JSON object ({error}); mend or remove it") from error
+        source.reference = source.reference if reference == "n/a" else reference
+    return source
+
+
+def _sidecar(path: Path, ending: str) -> Path | None:
+    """The recording's namesake; in a BIDS folder, else the nearest whose entities are all among its own."""
+    stem = path.name.removesuffix(".gz").rpartition(".")[0]
+    namesake = path.with_name(f"{stem.removesuffix('_eeg')}_{ending}")
+    if namesake.is_file():
+        return namesake
+    if not (stem.startswith("sub-") and stem.endswith("_eeg")):
+        return None
+    for folder in list(path.absolute().parents)[:_LEVELS_UP]:
+        fitting = [
+            found
+            for found in folder.glob(f"*_{ending}")
+            if {*found.name.split("_")[:-1]} <= {*stem.split("_")}
+        ]
+        if fitting or (folder / "dataset_description.json").exists():
+            return max(fitting, key=lambda found: len(found.name), default=None)
+    return None
+
+
+def _cells(path: Path, needed: str) -> dict[int, dict[str, str]]:
+    """Line number -> column -> text, without the cells that are empty or n/a."""
+    from trainer.readers.tables import read_table
+
+    table = read_table(path).rename(columns=lambda name: name.lower().replace(" ", "_"))
+    if needed not in table:
+        raise InputError(f"{path.name} has no column {needed}; it has {', '.join(table.columns)}")
+    return {
+        line: {
+            key: text
+            for key, cell in row.items()
+            if (text := code_text(cell)).lower() not in ("", "n/a", "nan")
+        }
+        for line, row in table.to_dict("index").items()
+    }
+
+
+def read_events(path: Path) -> list[Event]:
+    events = []
+    for line, row in _cells(path, "onset").items():
+        try:
+            onset_s, duration_s = float(row.get("onset", "nan")), float(row.get("duration", 0))
+        except ValueError as error:
+            raise InputError(
+                f"{path.name}, line {line}: onset and duration must be seconds ({error})"
+            ) from error
+        code, *aliases = dict.fromkeys(row[column] for column in _CODE_COLUMNS if column in row) or ["event"]
+        if np.isfinite(onset_s):
+            events.append(Event(onset_s, code, duration_s, aliases=tuple(aliases)))
+    return events
+
+
+def _apply_channels(source: Source, path: Path) -> None:
+    def key(name: str) -> str:
+        return name.lower().replace(" ", "_")
+
+    described = {key(row.get("name", "")): row for row in _cells(path, "name").values()}
+    for index, signal in enumerate(source.signals):
+        row = described.get(key(signal.label), {})
+        kind = _KINDS.get(row["type"].upper(), f"typed {row['type']} in {path.name}") if "type" in row else ""
+        bad = signal.bad or row.get("status", "").lower() == "bad"
+        source.signals[index] = replace(signal, kind=kind or signal.kind, bad=bad)

@@ -1,0 +1,52 @@
+"""Raw serial bytes, through the decoder of the amplifier that sent them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from firmware_bridge import amplifiers
+from firmware_bridge.errors import InputError
+from trainer.readers.channels import EEG
+from trainer.readers.limits import check_size
+from trainer.readers.source import ReadOptions, Signal, Source
+from trainer.readers.timeline import BRIDGED_SAMPLES
+from trainer.recording import Event
+
+
+def read(path: Path, options: ReadOptions) -> Source:
+    if options.device is None:
+        raise InputError(
+            f"if it is a raw serial capture, say from what: --device {', '.join(amplifiers.AMPLIFIERS)}"
+        )
+    amplifier = amplifiers.get(options.device)
+    rate_hz = amplifier.rate_hz
+    check_size(amplifier.channels, path.stat().st_size / amplifier.bytes_per_sample, rate_hz)
+    decoder, chunks = amplifier.decoder(), []
+    with open(path, "rb") as file:
+        while data := file.read(2**20):
+            chunks += decoder.feed(data)
+    chunks += decoder.flush()
+    if not chunks:
+        raise InputError(f"it holds no frame that a {amplifier.name} would send; check --device")
+    source = Source([], rate_hz, device=options.device)
+    pieces: list[np.ndarray] = []
+    at, skipped_s = 0, 0.0
+    for chunk in chunks:
+        if pieces and (chunk.restarted or chunk.lost > BRIDGED_SAMPLES):
+            source.gaps[at / rate_hz] = chunk.lost / rate_hz
+            skipped_s += chunk.lost / rate_hz
+        elif pieces and chunk.lost:
+            pieces.append(
+                np.linspace(pieces[-1][:, -1], chunk.samples_uv[:, 0], chunk.lost + 2, axis=1)[:, 1:-1]
+            )
+            at += chunk.lost
+        source.events += [Event((at + n) / rate_hz, str(code), 0.0, skipped_s) for n, code in chunk.triggers]
+        pieces.append(chunk.samples_uv)
+        at += chunk.samples_uv.shape[1]
+    if lost := sum(chunk.lost for chunk in chunks):
+        source.warnings.append(f"{lost} samples were lost; runs of up to {BRIDGED_SAMPLES} were interpolated")
+    rows = np.concatenate(pieces, axis=1)
+    for name, row in zip(amplifier.inputs, rows, strict=True):
+        wired = not amplifier.wiring or name in amplifier.wiring
+        source.signals.append(Signal(name, row.view, "uV", EEG if wired else "no electrode is wired to it"))
+    return source

@@ -1,0 +1,212 @@
+"""The rows of a long text recording, read in pieces, with every row that is not a sample accounted for."""
+
+import gzip
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.text import encoding_of
+from trainer.readers import delimited
+from trainer.readers.delimited import Layout, cells_of, clean_cell
+from trainer.readers.limits import check_size
+from trainer.readers.source import code_text
+
+_LONGEST_LINE = 2**16
+_CELLS_AT_ONCE = 500_000
+_MOST_DAMAGED = 0.05  # of the rows; beyond it the layout was misjudged, or the file is not one table
+
+
+@dataclass
+class Column:
+    numbers: np.ndarray  # NaN where a cell is empty or is not a number
+    text: np.ndarray | None  # the cells, if any of them is not a number
+
+    @property
+    def is_text(self) -> bool:
+        return self.text is not None and np.count_nonzero(self.text) > 2 * np.isfinite(self.numbers).sum()
+
+
+@dataclass
+class Rows:
+    layout: Layout
+    columns: list[Column] = field(default_factory=list)
+    joins: list[int] = field(default_factory=list)  # rows that follow a damaged line or a second header
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_rows(path: Path) -> Rows:
+    with open(path, "rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    with gzip.open(path) if zipped else open(path, "rb") as file:
+        encoding = encoding_of(file.read(2**20))
+        file.seek(0)
+        lines = _lines(io.TextIOWrapper(file, encoding, errors="replace"))
+        head = list(islice(lines, delimited.SNIFFED_LINES))
+        if any("\0" in line for line in head[:5]):
+            raise InputError(
+                "it is not text; if it is a raw serial capture, name its amplifier with --device"
+            )
+        check_size(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
+        rows = Rows(_with_numbered_header(delimited.sniff(head, numeric=True), head))
+        check_size(rows.layout.width)
+        body = head[rows.layout.first_row :]
+        if not zipped and len(head) == delimited.SNIFFED_LINES and body:
+            line_bytes = len("".join(body).encode(encoding, errors="replace")) / len(body)
+            check_size(rows.layout.width, path.stat().st_size / line_bytes)
+        _parse(rows, _sample_lines(rows, chain(body, lines)))
+    return rows
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE and not line.endswith("\0"):
+            raise InputError(
+                f"it has a line of over {_LONGEST_LINE:,} characters; save one sample a row and one channel a column"
+            )
+        yield line.rstrip("\0\x1a").lstrip("\ufeff")
+
+
+def _with_numbered_header(layout: Layout, lines: list[str]) -> Layout:
+    """pandas names columns 0, 1, 2, ...; OpenBCI's converter wrote a row of zeros. Neither is a sample."""
+    if layout.header is not None or layout.first_row >= len(lines):
+        return layout
+    first, *later = (cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:6])
+
+    def counts_up(cells: list[str]) -> bool:
+        numbers = [int(cell) for cell in cells if cell.isdecimal()]
+        whole = len(numbers) == sum(map(delimited.is_number, cells)) > 1
+        return whole and numbers[0] <= 1 and numbers[1] == numbers[0] + 1 and numbers == sorted(set(numbers))
+
+    zeros = any("OpenBCI" in line for line in layout.preamble) and not "".join(first).strip("0.,")
+    if zeros or (counts_up(first) and not any(map(counts_up, later))):
+        header = None if zeros else first
+        return Layout(
+            layout.delimiter, layout.decimal, layout.preamble, header, layout.first_row + 1, layout.width
+        )
+    return layout
+
+
+def _sample_lines(rows: Rows, lines: Iterator[str]) -> Iterator[str]:
+    layout = rows.layout
+    delimiter, widest = layout.delimiter, _widest(layout)
+    kept, damaged, previous, last_good = 0, [], "", 0
+    for number, line in enumerate(lines, start=layout.first_row + 1):
+        if delimiter == " ":
+            line = " ".join(line.split()) + line[-1:] * line.endswith("\n")
+        width = line.count(delimiter) + 1
+        if not (
+            width == layout.width and line[:1] in "-0123456789" and line.endswith("\n") and '"' not in line
+        ):
+            cells = cells_of(line, delimiter)
+            if delimited.is_blank(cells) and (layout.width > 1 or not cells):
+                continue
+            if delimited.is_comment(cells) or (
+                not any(map(delimited.is_number, cells)) and cells == layout.header
+            ):
+                rows.joins += [kept] * (cells == layout.header or cells[0].startswith("%"))
+                continue
+            too_long = any(cells[widest:]) or line.count('"') % 2
+            if len(cells) < layout.width or too_long or _is_cut(line, previous, layout) or _is_footer(cells):
+                damaged.append(number)
+                rows.joins.append(kept)
+                continue
+            line = delimiter.join(_quoted(cell, delimiter) for cell in cells[:widest]) + "\n"
+        kept, previous, last_good = kept + 1, line, number
+        yield line
+    _report_damage(rows, [n for n in damaged if n < last_good], [n for n in damaged if n > last_good], kept)
+
+
+def _widest(layout: Layout) -> int:
+    """Some writers add cells to a few rows only: a marker, or a reading of the accelerometer."""
+    return max(layout.width, len(layout.header)) if layout.header else layout.width + 3
+
+
+def _quoted(cell: str, delimiter: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if delimiter in cell or '"' in cell else cell
+
+
+def _is_cut(line: str, previous: str, layout: Layout) -> bool:
+    """Whether a last line with no line end stops inside its last number."""
+    if line.endswith("\n") or not previous:
+        return False
+    last, usual = (cells_of(text, layout.delimiter)[-1] for text in (line, previous))
+    return layout.decimal in usual and not last.partition(layout.decimal)[2] and last != "0"
+
+
+def _is_footer(cells: list[str]) -> bool:
+    return cells[0].lower().rstrip(":") in ("total", "totals", "sum", "mean", "average", "grand total")
+
+
+def _report_damage(rows: Rows, inside: list[int], at_end: list[int], kept: int) -> None:
+    if not kept:
+        raise InputError("it holds no rows of numbers")
+    if len(inside) + len(at_end) > max(_MOST_DAMAGED * kept, 3):
+        raise InputError(
+            f"{len(inside) + len(at_end)} lines, from line {min(inside + at_end)} on, do not have the "
+            f"{rows.layout.width} cells of the others; save one table, with decimal points"
+        )
+    if inside:
+        rows.warnings.append(f"{len(inside)} damaged lines, the first at line {inside[0]}, were left out")
+    if at_end:
+        rows.warnings.append(
+            f"the last row (line {at_end[0]}) is cut short or is no sample, and was left out"
+        )
+
+
+def _parse(rows: Rows, lines: Iterator[str]) -> None:
+    layout, widest = rows.layout, _widest(rows.layout)
+    pieces: list[list[Column]] = [[] for _ in range(widest)]
+    count = 0
+    while chunk := list(islice(lines, _CELLS_AT_ONCE // widest)):
+        count += len(chunk)
+        check_size(layout.width, count)
+        frame = pd.read_csv(
+            io.StringIO("".join(chunk)),
+            sep=layout.delimiter,
+            decimal=layout.decimal,
+            header=None,
+            names=range(widest),
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+            keep_default_na=False,
+            na_values=["", "nan", "NaN"],
+        )
+        for index in range(widest):
+            pieces[index].append(_column(frame[index], layout.decimal))
+    while pieces:
+        parts = pieces.pop(0)
+        text = None
+        if any(part.text is not None for part in parts):
+            text = np.concatenate(
+                [_as_text(part.numbers) if part.text is None else part.text for part in parts]
+            )
+        rows.columns.append(Column(np.concatenate([part.numbers for part in parts]), text))
+
+
+def _column(cells: pd.Series, decimal: str) -> Column:
+    if cells.dtype.kind in "iuf":
+        return Column(cells.to_numpy(float), None)
+    if (
+        cells.astype(str).str.contains(":", regex=False).all()
+    ):  # times of day, which are slow to try as numbers
+        return Column(np.full(len(cells), np.nan), cells.to_numpy(object))
+    which, kinds = pd.factorize(cells.astype(object).fillna("").astype(str))
+    numbers, wrong = delimited.to_numbers(pd.Series(kinds), decimal)
+    if not wrong.any():
+        return Column(numbers.to_numpy()[which], None)
+    words = np.where(wrong, [clean_cell(kind) for kind in kinds], _as_text(numbers.to_numpy()))
+    return Column(numbers.to_numpy()[which], words.astype(object)[which])
+
+
+def _as_text(numbers: np.ndarray) -> np.ndarray:
+    levels, which = np.unique(numbers, return_inverse=True)
+    return np.array(["" if np.isnan(level) else code_text(level) for level in levels], object)[which]

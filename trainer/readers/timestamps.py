@@ -1,0 +1,105 @@
+"""What a column of times, or a sample counter, says about the rate and the gaps.
+
+Times are stamped when samples reach the computer, so they jitter, arrive in bursts and sometimes run backwards.
+A gap is therefore not a long step but a lasting one: after it, the samples stay late.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from trainer.readers.timeline import BRIDGED_SAMPLES
+
+_USUAL_RATES_HZ = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
+_CLOCK_ERROR = 0.011  # under half the distance from 250 to 256 Hz
+_SMALLEST_RESET_S = 0.1
+_SETTLING_S = 2.0  # a buffer that stalled has caught up by then
+
+
+@dataclass(frozen=True)
+class Clock:
+    step: float  # from one sample to the next, in the unit of the times
+    gaps: dict[int, float]  # first sample after a gap -> the time missing, 0 if the clock went back
+    exact: bool  # computed from the rate rather than measured
+
+
+def rough_step(times: np.ndarray) -> tuple[float, float]:
+    """The usual step between samples, and the largest that is still only jitter. Zero if time does not pass."""
+    steps = np.diff(times)
+    if not len(steps):
+        return 0.0, 0.0
+    span = int(np.clip(len(steps) // 4, 1, 1024))
+    overall = float(np.median(times[span:] - times[:-span])) / span
+    median = float(np.median(steps))
+    regular = (steps > 0.4 * median) & (steps < 2.1 * median)
+    if regular.mean() > 0.9 and overall < 8 * median:
+        return float(steps[regular].mean()), 2 * median
+    blocks = np.abs(steps[: len(steps) // span * span]).reshape(-1, span)
+    return max(overall, 0.0), float(np.median(blocks.max(axis=1)))
+
+
+def read_clock(times_s: np.ndarray) -> Clock | None:
+    """None if the times do not advance."""
+    times = median_filter(times_s - times_s[0], 3, mode="nearest")  # one wild stamp is no gap
+    step, jitter = rough_step(times)
+    if step <= 0:
+        return None
+    steps = np.diff(times_s)
+    wobble = -steps[(steps < 0) & (steps > -_SMALLEST_RESET_S)].min(initial=0.0)
+    tolerance = max((BRIDGED_SAMPLES + 0.5) * step, jitter, 2 * wobble)
+    if jitter < 2.5 * step:  # a regular clock, whose small corrections are part of its rate
+        step = float(steps[np.abs(steps) <= tolerance].mean())
+    lateness = times - step * np.arange(len(times))
+    reach = max(round(_SETTLING_S / step), 8)
+    steps = np.diff(times)
+    backwards = (np.flatnonzero(steps < -max(tolerance, _SMALLEST_RESET_S)) + 1).tolist()
+    gaps = dict.fromkeys(backwards, 0.0)
+    resets = np.array([0, *backwards, len(times)])
+    for at in (np.flatnonzero(steps > tolerance) + 1).tolist():
+        start, stop = resets[np.searchsorted(resets, at, side="right") - 1 :][:2]
+        before, after = lateness[max(at - reach, start) : at], lateness[at : min(at + reach, stop)]
+        if (shift := min(after.min() - before.min(), steps[at - 1])) > tolerance:
+            gaps[at] = float(min(shift, steps[at - 1] - step))
+    # The median filter rounds off a reset, and the true one may be a sample to either side.
+    raw = np.abs(np.diff(times_s, prepend=times_s[0]))
+    gaps = {max(at - 1, 0) + int(raw[max(at - 1, 0) : at + 2].argmax()): gaps[at] for at in sorted(gaps)}
+    step, error = _fitted_step(times, sorted(gaps), step)
+    return Clock(step, gaps, exact=error < 0.05 * step)
+
+
+def _fitted_step(times: np.ndarray, breaks: list[int], fallback: float) -> tuple[float, float]:
+    """One slope for all stretches, and the spread of the times about it."""
+    pieces = np.split(times, breaks)
+    index = np.concatenate([np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces])
+    centred = np.concatenate([piece - piece.mean() for piece in pieces if len(piece)])
+    step = float(index @ centred / (index @ index)) if index.any() else fallback
+    return (step, float(np.std(centred - step * index))) if step > 0 else (fallback, fallback)
+
+
+def nominal_rate(clock: Clock) -> tuple[float, bool]:
+    """The rate that the amplifier was set to, as far as its clock tells; and whether that is a round number."""
+    measured = 1 / clock.step
+    usual = float(_USUAL_RATES_HZ[np.abs(np.log(_USUAL_RATES_HZ / measured)).argmin()])
+    if clock.exact and abs(round(measured) / measured - 1) < 2e-5:
+        return float(round(measured)), True
+    if abs(usual / measured - 1) < _CLOCK_ERROR:
+        return usual, True
+    if abs(round(measured) / measured - 1) < 5e-4:
+        return float(round(measured)), True
+    return float(f"{measured:.6g}"), False
+
+
+def counter_losses(values: np.ndarray) -> dict[int, int] | None:
+    """First sample after a loss -> samples lost. None unless the values count, perhaps round and round."""
+    if len(values) < 4 or not np.isfinite(values).all() or (values % 1).any():
+        return None
+    steps = np.diff(values)
+    step = float(np.median(steps))
+    if step not in (1, 2) or np.mean(steps == step) < 0.8:
+        return None
+    cycle = values.max() - values.min() + step
+    if values.min() >= 0 and 240 < values.max() < 256 and (steps < 0).any():
+        cycle = 256  # a byte, though its last value may never have arrived
+    lost = np.where(steps == 0, 0, (steps - step) % cycle // step)
+    return {int(at) + 1: int(lost[at]) for at in np.flatnonzero(lost)}

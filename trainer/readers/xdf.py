@@ -1,0 +1,128 @@
+"""XDF, as LabRecorder writes it: one EEG stream, and the markers of every other."""
+
+import logging
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.settings import choose
+from trainer.readers.channels import EOG, TRIGGER, kind_by_name
+from trainer.readers.limits import check_size
+from trainer.readers.source import ReadOptions, Signal, Source, code_text, some
+from trainer.readers.timestamps import nominal_rate, read_clock
+from trainer.recording import Event
+
+_LONGEST_CODE = 200
+
+logging.getLogger("pyxdf").setLevel(logging.CRITICAL)  # it logs tracebacks for faults that it gets over
+
+
+def read(path: Path, options: ReadOptions) -> Source:
+    streams = pyxdf.resolve_streams(path)
+    chosen = _eeg_stream(streams, options.stream)
+    check_size(chosen["channel_count"])
+    check_size(1, path.stat().st_size / 4)
+    markers = [stream for stream in streams if stream is not chosen and _holds_markers(stream)]
+    wanted = [stream["stream_id"] for stream in (chosen, *markers)]
+    loaded = {s["info"]["stream_id"]: s for s in pyxdf.load_xdf(path, wanted, dejitter_timestamps=False)[0]}
+    eeg = loaded[chosen["stream_id"]]
+    times = eeg["time_stamps"]
+    if len(times) < 2:
+        raise InputError(f"its stream {chosen['name']} holds no samples")
+    clock = read_clock(times)
+    rate_hz = chosen["nominal_srate"] or options.rate_hz or (nominal_rate(clock)[0] if clock else None)
+    source = Source(_signals(eeg), rate_hz)
+    if "footer" not in eeg:
+        source.warnings.append("the file was never closed; what it holds was read")
+    if clock and rate_hz:
+        source.gaps = {row / rate_hz: missing for row, missing in clock.gaps.items()}
+        if abs(1 / clock.step / rate_hz - 1) > 0.02:
+            source.warnings.append(
+                f"the nominal rate is {rate_hz:g} Hz, but the times give {1 / clock.step:.4g} Hz"
+            )
+        marks = [mark for stream in markers for mark in _marks(loaded[stream["stream_id"]])]
+        source.events = _placed(marks, times, sorted(clock.gaps), clock.step, rate_hz)
+        if lost := len(marks) - len(source.events):
+            source.warnings.append(f"{lost} markers lie in a gap or outside the EEG and were left out")
+    return source
+
+
+def _eeg_stream(streams: list[dict[str, Any]], name: str | None) -> dict[str, Any]:
+    numeric = [stream for stream in streams if stream["channel_format"] != "string"]
+    if name is not None:
+        names = [str(stream["name"]) for stream in numeric]
+        if name.isdecimal() and name not in names:
+            found = [stream for stream in numeric if stream["stream_id"] == int(name)]
+        else:
+            found = [stream for stream in numeric if stream["name"] == choose(name, names, "stream")]
+    else:
+        found = [stream for stream in numeric if (stream["type"] or "").lower() in ("eeg", "exg")]
+    if len(found) == 1:
+        return found[0]
+    listed = some([f"{s['name']!r} (number {s['stream_id']}, type {s['type']})" for s in found or streams])
+    trouble = "several EEG streams" if found else "no EEG stream"
+    raise InputError(f"it has {trouble}; found {listed or 'none'}. Choose by name or number with --stream")
+
+
+def _holds_markers(stream: dict[str, Any]) -> bool:
+    return stream["channel_format"] == "string" or kind_by_name(stream["type"] or "") == TRIGGER
+
+
+def _first(node: Any, *keys: str) -> Any:
+    """pyxdf wraps every XML element in a list, and leaves None for an empty one."""
+    for key in keys:
+        node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
+    return node
+
+
+def _signals(stream: dict[str, Any]) -> list[Signal]:
+    described = (_first(stream["info"], "desc", "channels") or {}).get("channel", [])
+    signals = []
+    for index, row in enumerate(stream["time_series"].T):
+        about = described[index] if index < len(described) else None
+        label = _first(about, "label") or _first(about, "name") or f"#{index + 1}"
+        typed = _first(about, "type") or ""
+        kind = EOG if typed.upper() == "EOG" else kind_by_name(typed) or ""
+        signals.append(Signal(label, row.view, _first(about, "unit") or "", kind))
+    return signals
+
+
+def _marks(stream: dict[str, Any]) -> list[tuple[float, str]]:
+    codes = [code_text(row[0])[:_LONGEST_CODE] for row in stream["time_series"]]
+    regular = float(_first(stream["info"], "nominal_srate") or 0) > 0
+    numeric = _first(stream["info"], "channel_format") != "string"
+    return [
+        (float(time), code)
+        for time, code, previous in zip(stream["time_stamps"], codes, ["", *codes], strict=False)
+        if code and not (regular and numeric and code in ("0", previous))
+    ]
+
+
+def _placed(
+    marks: list[tuple[float, str]], times: np.ndarray, breaks: list[int], step: float, rate_hz: float
+) -> list[Event]:
+    """Each marker at the sample that was taken with it. The true rate is seldom the nominal one."""
+    at = np.array([time for time, _ in marks])
+    waiting = np.ones(len(marks), bool)
+    events = []
+    for start, stop in pairwise([0, *breaks, len(times)]):
+        smooth = _smoothed(times[start:stop], step)
+        inside = waiting & (at >= smooth[0] - step / 2) & (at <= smooth[-1] + step * 1.001)
+        waiting &= ~inside
+        skipped = float(smooth[0] - times[0] - start / rate_hz) if start else 0.0
+        for index in np.flatnonzero(inside):
+            sample = start + np.interp(at[index], smooth, np.arange(stop - start))
+            events.append(Event(float(sample / rate_hz), marks[index][1], skipped_s=skipped))
+    return events
+
+
+def _smoothed(times: np.ndarray, step: float, span_s: float = 4.0) -> np.ndarray:
+    from scipy.ndimage import uniform_filter1d
+
+    steady = step * np.arange(len(times))
+    lateness = uniform_filter1d(times - times[0] - steady, max(round(span_s / step), 1), mode="reflect")
+    return np.maximum.accumulate(times[0] + steady + lateness)
