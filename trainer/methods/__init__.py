@@ -1,12 +1,12 @@
 """The table of methods. Adding one is one file and one row."""
 
 import importlib
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
 
 from firmware_bridge.settings import choose
-
-if TYPE_CHECKING:
-    from trainer.methods.base import Method
+from trainer.methods.base import Method
 
 METHODS = {
     "auto": "auto:Auto",
@@ -22,7 +22,15 @@ METHODS = {
 }
 
 
-def method_class(name: str) -> "type[Method]":
+def method_class(name: str) -> type[Method]:
     choose(name, METHODS, "method")
     module, _, attribute = METHODS[name].partition(":")
     return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
+
+
+def estimator(method: str, *, rate_hz: float, channels: Sequence[str], **settings: Any) -> Method:
+    """A method as a scikit-learn classifier of unfiltered (epochs, channels, samples) microvolts."""
+    kind = method_class(method)
+    for key in settings:
+        choose(key, [field.name for field in fields(kind)], f"setting of {method}")
+    return kind(rate_hz=rate_hz, channels=tuple(channels), **settings)
