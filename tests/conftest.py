@@ -64,3 +64,11 @@ def cli(capsys, caplog):
         return subprocess.CompletedProcess(arguments, stop.value.code, out, logged + err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """Exported hand-made models that between them hold every stage: name -> Model."""
+    from tests.edge.small_models import stage_models
+
+    return stage_models(tmp_path_factory.mktemp("small"))

@@ -60,7 +60,7 @@ def kernel_sum(socket: Socket) -> Operation:
     socket.gives(groups, output.columns)
     socket.require(groups * inputs == socket.source.size and inputs <= MAX_KERNEL_INPUTS, "inputs")
     socket.require(np.abs(centres).max() <= CENTRE_LIMIT and normalise in (0, 1), "centres")
-    socket.claim(count)
+    socket.claim(2 * count + inputs)
     scales, bias = socket.tensor(0, 1, groups, 1)[0], socket.tensor(3, 1, groups, output.columns)[0]
     multiply = _grouped_product(socket.tensor(2, groups, output.columns, count))
     point_shift = socket.shift(socket.source.frac + socket.step.tensors[0].frac - CENTRE_FRAC)

@@ -1,12 +1,14 @@
 """Run `params.bin`: integers in, integers out. This is the definition of the bits."""
 
+import dataclasses
+import zlib
 from collections.abc import Callable
 
 import numpy as np
 
 from edge.fixed import classifiers, features, signal
 from edge.fixed.arithmetic import INPUT_FRAC
-from edge.fixed.params import Format, Kind, Params, Step
+from edge.fixed.params import Format, Kind, Params, Step, check
 from edge.fixed.wiring import Operation, Shared, Socket
 
 _BUILDERS: dict[Kind, Callable[[Socket], Operation]] = {
@@ -32,18 +34,24 @@ class Machine:
     """Raises InputError, when built, unless the steps fit together and no sum in them can overflow."""
 
     def __init__(self, params: Params) -> None:
+        check(params.steps[-1].output.rows == 1, "the last stage's shape")
+        self.params = params
         self._warmup_blocks, self._age = params.warmup_blocks, 0
         self._last = np.zeros(params.channels, np.int64)
-        self.shared = Shared(
-            [Format(params.channels, params.hop, INPUT_FRAC), *(s.output for s in params.steps)]
-        )
+        formats = [Format(params.channels, params.hop, INPUT_FRAC), *(step.output for step in params.steps)]
+        self.shared = Shared(formats, arena_words=formats[0].size + 1 + params.channels)
         self._program = [self._build(value, step) for value, step in enumerate(params.steps, start=1)]
 
     def replace(self, value: int, step: Step) -> None:
         """Swap a step that keeps no state, leaving all the others as they are."""
-        memory = self.shared.memory
+        arena_words, steps = self.shared.arena_words, self.params.steps
         self._program[value - 1] = self._build(value, step)
-        self.shared.formats[value], self.shared.memory = step.output, memory
+        self.shared.formats[value], self.shared.arena_words = step.output, arena_words
+        self.params = dataclasses.replace(self.params, steps=(*steps[: value - 1], step, *steps[value:]))
+
+    def fingerprint(self) -> int:
+        """CRC-32 of what every stage last gave, as the C kernel's `icaedge_fingerprint` computes it."""
+        return zlib.crc32(b"".join(value.astype("<i4").tobytes() for value in self.shared.values[1:]))
 
     def skip(self) -> None:
         """An invalid block. Nothing is computed: the warm-up that follows flushes every window."""
@@ -67,5 +75,5 @@ class Machine:
 
     def _build(self, value: int, step: Step) -> tuple[Operation, int]:
         socket = Socket(step, value, self.shared)
-        socket.claim(step.output.size)
+        socket.claim(step.output.size + 1)
         return _BUILDERS[step.kind](socket), step.source

@@ -31,7 +31,8 @@ def block_filter(socket: Socket) -> Operation:
     socket.require(order > 0, "states")
     multiply = product(rows, socket.tensor(0, 1, outputs + order, samples + order)[0])
     shift, shared = socket.shift(weights.frac), socket.shared
-    joined = socket.zeros(rows, samples + order)
+    socket.claim((rows + 1) * order)
+    joined = np.zeros((rows, samples + order), np.int64)
     block, state = joined[:, :samples], joined[:, samples:]
 
     def run(x: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What an integer stage is built from, and the checks that let its loop check nothing."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ import numpy as np
 from edge.fixed.arithmetic import LIMIT, scalar
 from edge.fixed.params import MAX_VALUE, Format, Step, Tensor, check
 
-MAX_MEMORY = 1 << 24  # numbers that all stages together may give or keep
+MAX_ARENA_WORDS = 1 << 24
 
 Operation = Callable[
     [np.ndarray], np.ndarray
@@ -24,7 +25,7 @@ class Shared:
     means: dict[int, np.ndarray] = field(default_factory=dict)  # value -> its long mean, 16 bits finer
     reset: bool = True
     ready: bool = False
-    memory: int = 0
+    arena_words: int = 0  # 32-bit words that the C kernel needs for the same stages
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,10 @@ class Socket:
         self.require(np.abs(tensor.values).sum(axis=2).max() <= LIMIT, "the weights' size")
         return tensor
 
-    def claim(self, count: int) -> None:
-        self.shared.memory += count
-        self.require(self.shared.memory <= MAX_MEMORY, "memory")
+    def claim(self, words: int) -> None:
+        self.shared.arena_words += words
+        self.require(self.shared.arena_words <= MAX_ARENA_WORDS, "memory")
 
     def zeros(self, *shape: int) -> np.ndarray:
-        self.claim(int(np.prod(shape, dtype=object)))
+        self.claim(2 * math.prod(shape))
         return np.zeros(shape, np.int64)

@@ -1,0 +1,307 @@
+/* The stages. Values are 32 bits and sums 64; `icaedge_check` has shown that no sum can overflow.
+ * edge/fixed/ in icaedge defines their bits, under the same names. */
+#include "icaedge_internal.h"
+
+#define LOG2E INT64_C(1549082005) /* Q30 */
+
+/* What a stage works on: x is its source's value, y its own. */
+typedef struct {
+    const stage *s, *source;
+    const int32_t *x;
+    int32_t *y, *counter, *state;
+} job;
+
+/* The arena is 32-bit words, so a 64-bit number is kept as two. */
+static int64_t load_wide(const int32_t *words, int32_t index) {
+    return words[2 * index + 1] * (INT64_C(1) << 32) + (uint32_t)words[2 * index];
+}
+
+static void store_wide(int32_t *words, int32_t index, int64_t x) {
+    words[2 * index] = to_signed((uint32_t)x);
+    words[2 * index + 1] = (int32_t)shift_down(x, 32);
+}
+
+/* Row `row` of the tensor, from column `first` on, times `count` numbers that lie `stride` apart. */
+static int64_t dot(const tensor *t, int32_t row, int32_t first, const int32_t *x, int32_t count, int32_t stride) {
+    const uint8_t *weights = t->data + 4 * (row * t->inputs + first);
+    int64_t sum = 0;
+    for (int32_t i = 0; i < count; i++) sum += (int64_t)word(weights, i) * x[i * stride];
+    return sum;
+}
+
+/* Put number `index` of this block in the ring, and return its sum over the last `blocks` blocks. */
+static int64_t pool(const job *j, int32_t index, int64_t x) {
+    int32_t blocks = word(j->s->settings, 0);
+    int64_t total = 0;
+    store_wide(j->state, index * blocks + *j->counter, x);
+    for (int32_t slot = 0; slot < blocks; slot++) total += load_wide(j->state, index * blocks + slot);
+    return total;
+}
+
+static void turn_ring(const job *j) { *j->counter = (*j->counter + 1) % word(j->s->settings, 0); }
+
+/* ln(x + floor) + offset, from three settings: the floor's mantissa and left shift, and the offset. */
+static int32_t floored_log(const stage *s, int32_t first, int64_t x) {
+    int64_t least = (int64_t)word(s->settings, first) << word(s->settings, first + 1);
+    return icaedge_log(x + least) + word(s->settings, first + 2);
+}
+
+static void spatial(const job *j) {
+    const tensor *t = j->s->tensors;
+    int32_t columns = j->s->columns, shift = j->source->frac + t->frac - j->s->frac, *y = j->y;
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        for (int32_t column = 0; column < columns; column++) {
+            *y++ = clamp(shift_down(dot(t, row, 0, j->x + column, t->inputs, columns), shift), LIMIT);
+        }
+    }
+}
+
+static void block_filter(const job *j, bool reset) {
+    const tensor *t = j->s->tensors;
+    int32_t samples = j->source->columns, outputs = j->s->columns, order = t->inputs - samples;
+    int32_t *before = j->state + j->s->rows * order;
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        int32_t *state = j->state + row * order, *y = j->y + row * outputs;
+        for (int32_t i = 0; i < order; i++) before[i] = reset ? 0 : state[i];
+        for (int32_t i = 0; i < t->outputs; i++) {
+            int64_t sum = dot(t, i, 0, j->x + row * samples, samples, 1) + dot(t, i, samples, before, order, 1);
+            *(i < outputs ? &y[i] : &state[i - outputs]) = clamp(shift_down(sum, t->frac), LIMIT);
+        }
+    }
+}
+
+static void window(const job *j) {
+    int32_t columns = j->s->columns, step = j->source->columns, kept = columns - step;
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        int32_t *y = j->y + row * columns;
+        for (int32_t i = 0; i < columns; i++) y[i] = i < kept ? y[i + step] : j->x[row * step + i - kept];
+    }
+}
+
+static void spectrum(const job *j) {
+    const stage *s = j->s;
+    int32_t samples = j->source->columns, shift = word(s->settings, 4);
+    int32_t limit = (INT32_C(1) << icaedge_square_bits(2 * word(s->settings, 0))) - 1;
+    for (int32_t i = 0; i < s->size; i++) {
+        const int32_t *x = j->x + i / s->columns * samples;
+        int64_t squares = 0;
+        for (int32_t wave = i % s->columns; wave < 2 * s->columns; wave += s->columns) {
+            int64_t part = clamp(shift_down(dot(s->tensors, wave, 0, x, samples, 1), shift), limit);
+            squares += part * part;
+        }
+        j->y[i] = floored_log(s, 1, pool(j, i, squares));
+    }
+    turn_ring(j);
+}
+
+static void power(const job *j) {
+    int32_t samples = j->source->columns, shift = 31 - icaedge_square_bits(samples * word(j->s->settings, 0));
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        int64_t squares = 0;
+        for (int32_t i = row * samples; i < (row + 1) * samples; i++) {
+            int32_t x = (int32_t)shift_down(j->x[i], shift);
+            squares += (int64_t)x * x;
+        }
+        j->y[row] = floored_log(j->s, 1, pool(j, row, squares));
+    }
+    turn_ring(j);
+}
+
+static void moment(const job *j) {
+    int32_t samples = j->source->columns;
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        int64_t slope = word(j->s->tensors[0].data, row), start = word(j->s->tensors[1].data, row), sum = 0;
+        for (int32_t i = row * samples; i < (row + 1) * samples; i++) {
+            int32_t size = j->x[i] < 0 ? -j->x[i] : j->x[i];
+            int64_t rise = shift_down(slope * icaedge_log(size ? size : 1), LOG_FRAC + ALPHA_FRAC - DEPTH_FRAC);
+            sum += icaedge_decay(start > rise ? start - rise : 0, MOMENT_TOP);
+        }
+        j->y[row] = clamp(pool(j, row, sum) / (samples * word(j->s->settings, 0)), LIMIT);
+    }
+    turn_ring(j);
+}
+
+/* Gauss-Jordan elimination of `order` equations, whose right-hand side, last, becomes the solution in Q26. */
+static void eliminate(int32_t system[MAX_ORDER][MAX_ORDER + 1], int32_t order) {
+    for (int32_t pivot = 0; pivot < order; pivot++) {
+        int32_t *row = system[pivot], divisor = row[pivot] > 1 ? row[pivot] : 1;
+        for (int32_t k = pivot + 1; k <= order; k++) {
+            row[k] = clamp(icaedge_divide(row[k] * (INT64_C(1) << AR_FRAC), divisor), LIMIT);
+            for (int32_t i = 0; i < order; i++) {
+                if (i == pivot) continue;
+                system[i][k] = clamp(system[i][k] - shift_down((int64_t)system[i][pivot] * row[k], AR_FRAC), LIMIT);
+            }
+        }
+    }
+}
+
+static void autoregression(const job *j) {
+    int32_t size = j->s->columns, order = size - 1, count = j->source->columns - order, last = size * size - 1;
+    int32_t shift = 31 - icaedge_square_bits(2 * count * word(j->s->settings, 0));
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        const int32_t *x = j->x + row * j->source->columns;
+        int64_t products[(MAX_ORDER + 1) * (MAX_ORDER + 1)], top = 0;
+        int32_t system[MAX_ORDER][MAX_ORDER + 1];
+        for (int32_t a = 0; a < size; a++) {
+            for (int32_t b = a; b < size; b++) {
+                int64_t sum = 0;
+                for (int32_t i = 0; i < count; i++) sum += shift_down(x[a + i], shift) * shift_down(x[b + i], shift);
+                products[a * size + b] = products[b * size + a] = pool(j, (row * size + a) * size + b, sum);
+            }
+        }
+        for (int32_t i = 0; i <= last; i += size + 1) {
+            if (products[i] + products[last - i] > top) top = products[i] + products[last - i];
+        }
+        int64_t scale = INT64_C(1) << (62 - icaedge_bit_length(top)); /* the largest entry gets 30 bits */
+        int64_t power_at_zero = shift_down((products[0] + products[last]) * scale, 32);
+        int32_t loading = (int32_t)(power_at_zero * word(j->s->settings, 1) >> 30) + 1;
+        for (int32_t a = 0; a < order; a++) {
+            for (int32_t b = 0; b < size; b++) {
+                int32_t i = (a + 1) * size + (b + 1) % size;
+                system[a][b] = (int32_t)shift_down((products[i] + products[last - i]) * scale, 32);
+            }
+            system[a][a] += loading;
+        }
+        eliminate(system, order);
+        j->y[row * size] = INT32_C(1) << AR_FRAC;
+        for (int32_t a = 0; a < order; a++) j->y[row * size + a + 1] = -system[a][order];
+    }
+    turn_ring(j);
+}
+
+static void logarithm(const job *j) {
+    for (int32_t i = 0; i < j->s->size; i++) j->y[i] = floored_log(j->s, 0, j->x[i] > 0 ? j->x[i] : 0);
+}
+
+static void running_mean(const job *j, bool ready) {
+    int64_t one = INT64_C(1) << MEAN_EXTRA, mix = word(j->s->settings, 1);
+    if (ready && *j->counter < word(j->s->settings, 0)) ++*j->counter;
+    for (int32_t i = 0; i < j->s->size; i++) {
+        int64_t mean = load_wide(j->state, i);
+        if (ready) mean += icaedge_divide(j->x[i] * one - mean, *j->counter);
+        store_wide(j->state, i, mean);
+        j->y[i] = (int32_t)shift_down(shift_down(mean, MEAN_EXTRA) * mix + j->x[i] * (one - mix), MEAN_EXTRA);
+    }
+}
+
+static void affine(const job *j) {
+    const tensor *t = j->s->tensors;
+    int32_t shift = j->source->frac + t->frac - j->s->frac;
+    for (int32_t i = 0; i < j->s->size; i++) {
+        int64_t sum = dot(t, i, 0, j->x + i / t->outputs * t->inputs, t->inputs, 1);
+        j->y[i] = clamp(shift_down(sum, shift) + word(t[1].data, i), LIMIT);
+    }
+}
+
+static void kernel_sum(const job *j) {
+    const tensor *t = j->s->tensors;
+    bool normalise = word(j->s->settings, 0) != 0;
+    int32_t count = t[1].outputs, inputs = t[1].inputs, outputs = j->s->columns;
+    int32_t point_shift = j->source->frac + t[0].frac - CENTRE_FRAC;
+    int32_t shift = t[2].frac + (normalise ? 0 : KERNEL_FRAC) - j->s->frac;
+    int32_t *kernels = j->state, *point = j->state + 2 * count; /* the depths, then the kernels over them */
+    for (int32_t group = 0; group < j->s->rows; group++) {
+        int64_t scale = word(t[0].data, group), nearest = INT64_MAX, total = 0;
+        for (int32_t i = 0; i < inputs; i++) {
+            point[i] = clamp(shift_down(j->x[group * inputs + i] * scale, point_shift), CENTRE_LIMIT);
+        }
+        for (int32_t c = 0; c < count; c++) {
+            const uint8_t *centre = t[1].data + 4 * (group * count + c) * inputs;
+            int64_t depth = 0;
+            for (int32_t i = 0; i < inputs; i++) {
+                int32_t offset = point[i] - word(centre, i);
+                depth += (int64_t)offset * offset;
+            }
+            depth >>= 2 * CENTRE_FRAC - DEPTH_FRAC;
+            if (depth < nearest) nearest = depth;
+            store_wide(kernels, c, depth);
+        }
+        for (int32_t c = 0; c < count; c++) {
+            kernels[c] = (int32_t)icaedge_decay(load_wide(kernels, c) - (normalise ? nearest : 0), KERNEL_FRAC);
+            total += kernels[c];
+        }
+        for (int32_t i = group * outputs; i < (group + 1) * outputs; i++) {
+            int64_t sum = dot(&t[2], i, 0, kernels, count, 1);
+            j->y[i] = clamp(shift_down(normalise ? icaedge_divide(sum, total) : sum, shift) + word(t[3].data, i), LIMIT);
+        }
+    }
+}
+
+static int32_t first_largest(const int32_t *x, int32_t count) {
+    int32_t best = 0;
+    for (int32_t i = 1; i < count; i++) {
+        if (x[i] > x[best]) best = i;
+    }
+    return best;
+}
+
+/* exp(x - top) in Q30. */
+static int64_t relative_power(const job *j, int32_t x, int32_t top) {
+    return icaedge_decay(((int64_t)top - x) * LOG2E >> (j->source->frac + LOG2E_FRAC - DEPTH_FRAC), KERNEL_FRAC);
+}
+
+/* Softmax, or the log of its denominator. */
+static void exponentials(const job *j) {
+    int32_t columns = j->source->columns;
+    for (int32_t row = 0; row < j->source->rows; row++) {
+        const int32_t *x = j->x + row * columns;
+        int32_t top = x[first_largest(x, columns)];
+        int64_t total = 0;
+        for (int32_t i = 0; i < columns; i++) total += relative_power(j, x[i], top);
+        if (j->s->kind == LOG_SUM_EXP) {
+            int64_t rest = shift_down(icaedge_log(total) - KERNEL_FRAC * LN2, LOG_FRAC - j->s->frac);
+            j->y[row] = clamp(shift_down(top, j->source->frac - j->s->frac) + rest, LIMIT);
+            continue;
+        }
+        for (int32_t i = 0; i < columns; i++) {
+            j->y[row * columns + i] = (int32_t)((relative_power(j, x[i], top) << PROBABILITY_FRAC) / total);
+        }
+    }
+}
+
+static void vote(const job *j) {
+    const tensor *t = j->s->tensors;
+    int32_t members = t->inputs, classes = j->s->columns;
+    for (int32_t i = 0; i < classes; i++) {
+        int64_t sum = dot(t, 0, 0, j->x + i, members, classes);
+        for (int32_t member = 0; member < members; member++) {
+            if (first_largest(j->x + member * classes, classes) != i) continue;
+            sum += word(t->data, members + member) * (INT64_C(1) << j->s->frac);
+        }
+        j->y[i] = clamp(shift_down(sum, SHARE_FRAC), LIMIT);
+    }
+}
+
+static void join(const job *j, const icaedge_engine *engine) {
+    int32_t *y = j->y;
+    for (int32_t k = 0; k < j->s->setting_count; k++) {
+        stage part;
+        icaedge_find(&part, engine->model, word(j->s->settings, k));
+        for (int32_t i = 0; i < part.size; i++) {
+            *y++ = (int32_t)shift_down(engine->arena[part.place + i], part.frac - j->s->frac);
+        }
+    }
+}
+
+void icaedge_run_stage(const icaedge_engine *engine, const stage *s, bool reset, bool ready) {
+    stage source;
+    icaedge_find(&source, engine->model, s->source);
+    int32_t *y = engine->arena + s->place;
+    job j = {s, &source, engine->arena + source.place, y, y + s->size, y + s->size + 1};
+    switch (s->kind) {
+    case SPATIAL: spatial(&j); break;
+    case FILTER: block_filter(&j, reset); break;
+    case WINDOW: window(&j); break;
+    case SPECTRUM: spectrum(&j); break;
+    case POWER: power(&j); break;
+    case MOMENT: moment(&j); break;
+    case AUTOREGRESSION: autoregression(&j); break;
+    case LOG: logarithm(&j); break;
+    case RUNNING_MEAN: running_mean(&j, ready); break;
+    case AFFINE: affine(&j); break;
+    case KERNEL_SUM: kernel_sum(&j); break;
+    case LOG_SUM_EXP: case SOFTMAX: exponentials(&j); break;
+    case VOTE: vote(&j); break;
+    default: join(&j, engine); break;
+    }
+}

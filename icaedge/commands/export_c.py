@@ -1,0 +1,26 @@
+"""`icaedge export-c`"""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("model")
+@click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder to write.")
+@click.option("--profile", help="A wearer's profile to build in, by name or path.")
+def command(model: str, out: Path, profile: str | None) -> None:
+    """Write a model as C99 for a microcontroller.
+
+    The folder gets the kernel, the model as a constant array, a self-test, and a CMake example that turns
+    Cyton frames into decisions. The kernel uses no heap and no floating point.
+    """
+    from edge.c_export import export_c
+    from edge.model import load
+
+    kib = {part: size / 1024 for part, size in export_c(load(model), out, profile).items()}
+    click.echo(
+        f"wrote {out}: {kib['params']:.1f} KiB of model and {kib['selftest']:.1f} KiB of self-test for flash, "
+        f"and an arena of {kib['arena']:.1f} KiB for RAM",
+        err=True,
+    )
