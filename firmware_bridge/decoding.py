@@ -14,7 +14,7 @@ class Chunk(NamedTuple):
 
     samples_uv: np.ndarray  # (channels, samples), float64, never empty
     lost: int = 0  # samples known to be missing before it
-    restarted: bool = False  # the amplifier started again before it, so the gap's length is unknown
+    restarted: bool = False  # a gap of unknown length lies before it, as after a restart
     triggers: tuple[tuple[int, int], ...] = ()  # (sample within the chunk, code)
 
 

@@ -182,8 +182,12 @@ class Framer:
                 or (lost > _LONGEST_LOSS_TO_ZERO and self._ahead(data, at, 0) == 0)
             )
         )
-        if layout.counter_offset is None and self._skipped_at_last_frame is not None:
-            lost = math.ceil((self.skipped_bytes - self._skipped_at_last_frame) / layout.size)
+        if self._skipped_at_last_frame not in (None, self.skipped_bytes):
+            skipped = math.ceil((self.skipped_bytes - (self._skipped_at_last_frame or 0)) / layout.size)
+            if layout.counter_offset is None:
+                lost = skipped
+            elif skipped - lost >= 0.75 * layout.counter_wrap:  # enough noise to hide a whole cycle
+                restarted = True
         self._skipped_at_last_frame = self.skipped_bytes
         if runs and self._locked and not lost and not restarted:
             runs[-1] = runs[-1]._replace(frames=runs[-1].frames + data[at:end])

@@ -1,5 +1,8 @@
 """Signals and byte streams for the tests of every amplifier."""
 
+import contextlib
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -53,3 +56,14 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+@contextlib.contextmanager
+def replaying(link, *arguments):
+    command = [sys.executable, "-m", "icaedge", "replay", "--link", link, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            wait_for(lambda: link.exists() or process.poll() is not None)
+            yield process
+        finally:
+            process.kill()

@@ -183,6 +183,12 @@ def test_a_restart_is_not_a_loss(before, between, piece):
     assert joined(chunks).shape[1] == before + 9
 
 
+def test_noise_in_place_of_a_whole_cycle_is_a_break():
+    data = CYTON.encode(full_range(CYTON, 300))
+    chunks = decode(CYTON, data[: 33 * 20] + bytes(33 * 256) + data[33 * 276 :])
+    assert [(chunk.samples_uv.shape[1], chunk.restarted) for chunk in chunks] == [(20, False), (24, True)]
+
+
 @given(st.integers(0, 255), st.sets(st.integers(6, 290), max_size=12), st.integers(1, 200))
 def test_daisy_halves_are_never_mismatched(start, missing, piece):
     numbers = [start + n for n in range(300) if n not in missing]

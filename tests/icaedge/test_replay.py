@@ -1,7 +1,4 @@
-import contextlib
 import os
-import subprocess
-import sys
 
 import mne
 import numpy as np
@@ -9,23 +6,12 @@ import pytest
 
 from firmware_bridge import amplifiers
 from firmware_bridge.link import Link
-from tests.firmware_bridge.streams import full_range, joined, read_to_end, wait_for
+from tests.firmware_bridge.streams import full_range, joined, read_to_end, replaying
 from trainer.playback import as_amplified
 from trainer.readers import read_recording
 from trainer.recording import Event, Recording
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
-
-
-@contextlib.contextmanager
-def replaying(link, *arguments):
-    command = [sys.executable, "-m", "icaedge", "replay", "--link", link, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            wait_for(lambda: link.exists() or process.poll() is not None)
-            yield process
-        finally:
-            process.kill()
 
 
 def test_a_real_recording_arrives_as_the_amplifier_would_measure_it(data, tmp_path):

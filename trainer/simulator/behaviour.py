@@ -65,7 +65,8 @@ def lane_departures(course: Course, duration_s: float, rng: np.random.Generator)
     if course.events:
         return [event for event in course.events if event.onset_s < duration_s]
     alert_s = rng.uniform(0.5, 0.65)
-    events, onset_s = [], rng.uniform(5, 10)
+    events: list[Event] = []
+    onset_s = rng.uniform(5, 10)
     while True:
         level = float(course.at(onset_s))
         steering_s = onset_s + alert_s * _DROWSY_SLOWING**level * rng.lognormal(0, 0.1 + 0.2 * level)
