@@ -33,7 +33,7 @@ class Layout:
 
 def cells_of(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        line = " ".join(line.split())
+        line = re.sub(r"^([#%]) ", r"\1", " ".join(line.split()))
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [clean_cell(cell) for cell in cells]
 

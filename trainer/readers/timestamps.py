@@ -14,6 +14,7 @@ from trainer.readers.timeline import BRIDGED_SAMPLES
 _USUAL_RATES_HZ = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
 _CLOCK_ERROR = 0.011  # under half the distance from 250 to 256 Hz
 _SMALLEST_RESET_S = 0.1
+_BLOCK = 256  # samples: more than any burst, and fewer than lie between most gaps
 _SETTLING_S = 2.0  # a buffer that stalled has caught up by then
 
 
@@ -33,7 +34,9 @@ def rough_step(times: np.ndarray) -> tuple[float, float]:
     overall = float(np.median(times[span:] - times[:-span])) / span
     median = float(np.median(steps))
     regular = (steps > 0.4 * median) & (steps < 2.1 * median)
-    if regular.mean() > 0.9 and overall < 8 * median:
+    short = min(span, _BLOCK)
+    in_bursts = np.median(times[short:] - times[:-short]) / short > 8 * median
+    if regular.mean() > 0.9 and not in_bursts:
         return float(steps[regular].mean()), 2 * median
     blocks = np.abs(steps[: len(steps) // span * span]).reshape(-1, span)
     return max(overall, 0.0), float(np.median(blocks.max(axis=1)))
@@ -49,7 +52,8 @@ def read_clock(times_s: np.ndarray) -> Clock | None:
     wobble = -steps[(steps < 0) & (steps > -_SMALLEST_RESET_S)].min(initial=0.0)
     tolerance = max((BRIDGED_SAMPLES + 0.5) * step, jitter, 2 * wobble)
     if jitter < 2.5 * step:  # a regular clock, whose small corrections are part of its rate
-        step = float(steps[np.abs(steps) <= tolerance].mean())
+        small = steps[np.abs(steps) <= tolerance]
+        step = float(np.median([block.mean() for block in np.array_split(small, len(small) // _BLOCK + 1)]))
     lateness = times - step * np.arange(len(times))
     reach = max(round(_SETTLING_S / step), 8)
     steps = np.diff(times)

@@ -1,0 +1,95 @@
+"""Small recordings with known contents, written by other people's libraries or byte by byte."""
+
+import struct
+
+import edfio
+import mne
+import numpy as np
+
+NAMES = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
+
+
+def waves(channels=6, samples=2000, seed=0):
+    return np.random.default_rng(seed).normal(0, 20, (channels, samples)).round(2)
+
+
+def write_edf(path, rows, labels=NAMES, rate=200, unit="uV", annotations=None, extra=()):
+    wide = path.suffix == ".bdf"
+    file, signal = (edfio.Bdf, edfio.BdfSignal) if wide else (edfio.Edf, edfio.EdfSignal)
+    signals = [
+        signal(row, rate, label=name, physical_dimension=unit) for name, row in zip(labels, rows, strict=True)
+    ]
+    marks = None if annotations is None else [edfio.EdfAnnotation(*mark) for mark in annotations]
+    file([*signals, *extra], annotations=marks).write(path)
+    return path
+
+
+def patched(path, offset, text):
+    data = bytearray(path.read_bytes())
+    data[offset : offset + len(text)] = text
+    path.write_bytes(data)
+    return path
+
+
+def raw_array(rows, labels=NAMES, rate=200, types="eeg"):
+    return mne.io.RawArray(rows * 1e-6, mne.create_info(list(labels), rate, types), verbose="error")
+
+
+def csv_text(columns, delimiter=",", header=True):
+    rows = (delimiter.join(map(str, row)) for row in zip(*columns.values(), strict=True))
+    return "\n".join([*([delimiter.join(columns)] if header else []), *rows]) + "\n"
+
+
+def write_csv(path, columns, **options):
+    path.write_text(csv_text(columns, **options), encoding="utf-8")
+    return path
+
+
+def write_xdf(path, streams, closed=True):
+    """Each stream is (name, type, rate, times, rows or strings, labels)."""
+
+    def chunk(tag, content):
+        return b"\x04" + struct.pack("<IH", len(content) + 2, tag) + content
+
+    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    for number, (name, kind, rate, times, values, labels) in enumerate(streams, start=1):
+        text, key = isinstance(values, list), struct.pack("<I", number)
+        channels = "".join(
+            f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels
+        )
+        data += chunk(
+            2,
+            key
+            + f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(labels)}</channel_count>"
+            f"<nominal_srate>{rate}</nominal_srate><channel_format>{'string' if text else 'double64'}"
+            f"</channel_format><desc><channels>{channels}</channels></desc></info>".encode(),
+        )
+        packed = (
+            [bytes([1, len(value)]) + value.encode() for value in values]
+            if text
+            else [column.tobytes() for column in values.T]
+        )
+        samples = b"".join(b"\x08" + struct.pack("<d", t) + v for t, v in zip(times, packed, strict=True))
+        data += chunk(3, key + b"\x04" + struct.pack("<I", len(times)) + samples)
+        data += chunk(4, key + struct.pack("<dd", times[0], 0.0))
+        data += chunk(6, key + b"<info><sample_count>0</sample_count></info>") * closed
+    path.write_bytes(data)
+    return path
+
+
+def write_gdf(path, rows, labels, rate, events):
+    """GDF 1.25, 16 bits of 0.1 µV, one-second records; events are (sample, code)."""
+    n, records = len(labels), rows.shape[1] // rate
+    header = b"GDF 1.25" + b"X X".ljust(80) + b" " * 80 + b"2020010112000000"
+    header += struct.pack("<q", 256 * (n + 1)) + bytes(44) + struct.pack("<qIII", records, 1, 1, n)
+    header += b"".join(label.encode().ljust(16) for label in labels) + b" " * 80 * n + b"uV".ljust(8) * n
+    for code, value in (("d", -3276.8), ("d", 3276.7), ("q", -32768), ("q", 32767)):
+        header += struct.pack(f"<{code}", value) * n
+    header += b" " * 80 * n + struct.pack("<i", rate) * n + struct.pack("<i", 3) * n + bytes(32 * n)
+    counts = np.round(rows * 10).astype("<i2").reshape(n, records, rate).transpose(1, 0, 2)
+    table = b"\x01" + rate.to_bytes(3, "little") + struct.pack("<I", len(events))
+    table += b"".join(struct.pack("<I", sample + 1) for sample, _ in events)
+    path.write_bytes(
+        header + counts.tobytes() + table + b"".join(struct.pack("<H", code) for _, code in events)
+    )
+    return path
