@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 SILENCE_S = 1.0  # a radio's hiccup is shorter
-_REPEAT_S = 0.2  # so each empty read, of a quarter of a second, gives a line
+_REPEAT_S = 0.2  # so each empty read gives a line
 
 
 def amplifier_for(card: Card, device: str | None, settings: Mapping[str, Any]) -> Amplifier:
@@ -93,7 +93,7 @@ class Session:
         self.fitting = fitting
 
     def turn(self) -> list[Decision]:
-        """Wait for the next block, but no longer than about a quarter of a second."""
+        """Wait for the next block, but no longer than half a second."""
         stream = self.fitting.stream
         self.chunks = self.source.read(max(self.fitting.model.card.hop - stream.counts.waiting, 1))
         now = self._clock()

@@ -29,7 +29,7 @@ class Source(Protocol):
     problem: str | None  # why none come now, if that is known
 
     def read(self, samples: int = 1) -> list[Chunk]:
-        """About `samples` more samples; fewer, or none, after a quarter of a second."""
+        """About `samples` more samples; fewer, or none, after half a second at most."""
 
     def close(self) -> None: ...
 
@@ -71,7 +71,7 @@ class PortSource:
             self._opened.wait(READ_S)
             return []
         try:
-            chunks = link.read(samples, READ_S)
+            chunks = link.read(samples, min(max(READ_S, 1.2 * samples / self.amplifier.rate_hz), 2 * READ_S))
         except InputError as error:
             self._reopen(str(error))
             return []

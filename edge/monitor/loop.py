@@ -59,7 +59,7 @@ class Monitor:
         self._watchdog.ready()
 
     def turn(self) -> list[Report]:
-        """Wait for a block, or for a quarter of a second, and tell the outputs what came of it."""
+        """Wait for a block, for half a second at most, and tell the outputs what came of it."""
         if self._models.ready:
             successor = self._models.ready.pop()
             self.session.switch(successor.fitting)

@@ -58,7 +58,8 @@ class _Guarded:
         self.attempt(self.output.begin, setup)
 
     def send(self, report: Report) -> None:
-        if self.attempt(self.output.send, report) and self._problems.pop(self._name, None):
+        if self.attempt(self.output.send, report) and self._name in self._problems:
+            del self._problems[self._name]
             log.info("the %s output works again", self._name)
 
     def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:

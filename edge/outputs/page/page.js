@@ -80,14 +80,15 @@ function show(state) {
   shown = state;
   const { alarm, label, p, reason } = state.decision;
   const signal = STATES[state.decision.state];
-  const sure = signal ? "" : `${label} ${Math.round(100 * p[label])} %`;
+  const percent = signal ? "" : `${Math.round(100 * p[label])} %`;
+  const sure = percent && `${label} ${percent}`;
   const trouble = [signal, reason].filter(Boolean).join(": ");
   if (alarm === "alarm") setStatus(alarm, "ALARM", sure || trouble);
   else if (alarm === "warning") setStatus(alarm, "Warning", sure || trouble);
   else if (alarm === "fault") setStatus(alarm, "Fault", trouble, state.muted);
   else if (signal) setStatus("waiting", signal, reason || "");
   // Green is kept for a harmless label: a drowsy one that has not yet raised a warning is grey.
-  else setStatus(state.alarm_classes.includes(label) ? "waiting" : "none", label, sure);
+  else setStatus(state.alarm_classes.includes(label) ? "waiting" : "none", label, percent);
   $("simulated").hidden = !state.simulated;
   $("problems").hidden = !state.problems.length;
   setText("problems", state.problems.join("\n"));
