@@ -15,6 +15,7 @@ from sklearn.linear_model import LogisticRegression
 
 RANK_TOLERANCE = 1e-8  # directions with less of the largest variance than this hold only rounding
 LOADING = 0.02  # added to each whitened covariance, so that a window shorter than the montage has a logarithm
+_FEW_EPOCHS = 500  # past this, decomposing their products costs more than it saves
 TINY = 1e-12  # µV²; keeps the logarithm of a flat window finite
 
 
@@ -84,7 +85,7 @@ def tangent_weights(logs: np.ndarray, y: np.ndarray, c: float = 1.0) -> np.ndarr
     """
     flat = (logs - class_centres(logs, y).mean(axis=0)).reshape(len(logs), -1)
     basis = None
-    if len(flat) < flat.shape[1]:
+    if len(flat) < min(flat.shape[1], _FEW_EPOCHS):
         # The weights lie in the span of the epochs, where there are far fewer unknowns.
         values, vectors = np.linalg.eigh(flat @ flat.T)
         kept = values > RANK_TOLERANCE * values.max()

@@ -1,6 +1,5 @@
 """PCA and ICA against the eyes, LPC spectra, and a probabilistic neural network (Hoya et al.)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,15 +9,14 @@ from scipy.special import softmax
 
 from edge.stages import Autoregression, KernelSum, Spatial, Spectrum, Stage, Window
 from edge.teaching import MAX_PATTERNS, PATTERNS
-from firmware_bridge.electrodes import canonical, nearest, position
+from firmware_bridge.electrodes import canonical, nearest
 from firmware_bridge.errors import InputError
-from trainer.exhibits import Components, Curves
+from trainer.exhibits import Curves
 from trainer.eyes import frontal_references
 from trainer.held_out import balanced_weights, inner_folds, thin
 from trainer.ica import check_algorithm, fit_ica, whiten
-from trainer.methods.base import Method
+from trainer.methods.focused import ICA_SAMPLES, Focused, covariance, scalp_maps
 from trainer.r_squared import r_squared_map, spectra
-from trainer.tangent_filters import covariances
 
 EYE_GAIN = 100.0  # makes the eye references the first principal components
 FRAME_S = 0.5  # at least; frames grow when `frames` of them would not span the window
@@ -26,17 +24,20 @@ BIN_HZ = 2.0
 MOST_BINS = 16
 # Kernel sharpness, in inverse spreads of the squared distances. Below 1 a taught pattern would barely count.
 SHARPNESS = 2.0 ** np.arange(0, 4.5, 0.5)
-FOLDS = 10
+SITES = ("C3", "C4", "P3", "P4", "O1", "O2")  # the paper's
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class PNN(Method):
-    """One Gaussian unit for each training pattern. With `ica="none"` the eye step is left out too, as in the paper."""
+class PNN(Focused):
+    """One Gaussian unit for each training pattern. With `ica="none"` the eye step is left out too.
+
+    `electrodes="auto"` means the paper's six, or the nearest.
+    """
 
     band: tuple[float, float] = (1.0, 30.0)
     ica: str = "natural-gradient"
-    sites: Sequence[str] = ("C3", "C4", "P3", "P4", "O1", "O2")  # or the nearest; empty for all channels
     components: int = 6
+    folds: int = 10
     order: int = 10
     frames: int = 16
     patterns: int = 128
@@ -49,7 +50,7 @@ class PNN(Method):
         band_pass = self.band_pass(order=2, decimate=self._decimation())
         rate_hz = self.rate_hz / band_pass.decimate
         windows = self.filtered(band_pass, epochs_uv)
-        names, filters = self._sources(windows)
+        names, filters = self._sources(windows, *self.focus(epochs_uv))
         front = [Spatial(filters), band_pass, *self._lpc_frames(rate_hz)]
         kept = thin(labels, self.patterns)
         centres = self.features(front, epochs_uv[kept]).reshape(len(kept), -1)
@@ -57,10 +58,7 @@ class PNN(Method):
         if len(kept) < len(labels):
             self.notes_.append(f"The network keeps {len(kept)} of {len(labels)} patterns, spread over time")
 
-        covariance = covariances(windows).mean(axis=0)
-        maps = np.linalg.pinv(filters @ covariance @ filters.T) @ filters @ covariance
-        norms = np.maximum(np.linalg.norm(maps, axis=1, keepdims=True), 1e-12)
-        self.components_ = Components(names, filters, maps / norms)
+        self.show(names, filters, scalp_maps(filters, windows), np.arange(len(names)))
         hertz, power = spectra(filters @ windows, rate_hz, self.band)
         self.exhibits_.append(r_squared_map(power, labels, names, hertz))
         one_hot = np.eye(len(self.classes_))[labels[kept]]
@@ -69,15 +67,9 @@ class PNN(Method):
         return [*front, network]
 
     def _check(self) -> None:
-        limits = {
-            "components": (1, 64),
-            "order": (2, 16),
-            "frames": (1, 64),
-            "patterns": (2 * len(self.classes_), MAX_PATTERNS),
-        }
-        for setting, (least, most) in limits.items():
-            if not least <= (value := getattr(self, setting)) <= most:
-                raise InputError(f"pnn needs {setting} from {least} to {most}, not {value}")
+        self.require_whole("order", 2, 16)
+        self.require_whole("frames", 1, 64)
+        self.require_whole("patterns", 2 * len(self.classes_), MAX_PATTERNS)
         if self.blocks_ * self.hop_ < 2 * self.order:
             raise InputError(
                 f"a window of {self.blocks_ * self.hop_} samples is too short for LPC of order {self.order}; "
@@ -88,26 +80,23 @@ class PNN(Method):
         frame = min(self.blocks_ * self.hop_, FRAME_S * self.rate_hz)
         return self.decimation(max(self.band[1], 0.8 * self.order * self.rate_hz / frame))
 
-    def _site_rows(self) -> list[int]:
-        eeg = list(self.channels[: len(self.channels) - len(self.eog)])
-        free, chosen = list(eeg), []
-        present = {canonical(name) for name in eeg}
+    def _chosen(self, eeg: list[str]) -> list[str]:
+        if self.electrodes != "auto":
+            return super()._chosen(eeg)
+        free, present = list(eeg), {canonical(name) for name in eeg}
         # Sites that are present go first, so that a missing one cannot take another's electrode.
-        for site in sorted(self.sites, key=lambda site: canonical(site) not in present):
-            if canonical(site) not in present and position(site) is None:
-                raise InputError(
-                    f"pnn's site {site} is neither a channel nor a 10-05 electrode; correct sites"
-                )
+        for site in sorted(SITES, key=lambda site: site not in present):
             if (name := nearest(site, free)) is not None:
                 free.remove(name)
-                chosen.append(eeg.index(name))
-        return sorted(chosen) or list(range(len(eeg)))
+        return [name for name in eeg if name not in free] or eeg
 
-    def _sources(self, windows: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    def _sources(
+        self, windows: np.ndarray, sites: list[str], focus: np.ndarray
+    ) -> tuple[list[str], np.ndarray]:
         """Names and (components, channels) filters, fitted once so that components keep their order."""
-        identity, rows = np.eye(len(self.channels)), self._site_rows()
         if check_algorithm(self.ica) == "none":
-            return tuple(self.channels[row] for row in rows), identity[rows]
+            return sites, focus
+        identity = np.eye(len(self.channels))
         eeg = len(self.channels) - len(self.eog)
         eyes = dict(zip(self.eog, identity[eeg:], strict=True))
         if not eyes:
@@ -118,15 +107,17 @@ class PNN(Method):
                 else "No EOG channel and no frontal electrode: the step against the eyes was left out"
             )
         references = np.reshape(list(eyes.values()), (-1, len(identity)))
-        clean = without_eyes(covariances(windows).mean(axis=0), identity[rows], references)
+        clean = without_eyes(covariance(windows), focus, references)
         if not len(clean):
             raise InputError(
-                f"nothing is left of {', '.join(self.channels[row] for row in rows)} without the eyes; "
+                f"nothing is left of {', '.join(sites)} without the eyes; "
                 "add channels further back, or use --ica none"
             )
-        unmixing = fit_ica(clean @ windows, self.ica, self.seed, n_components=self.components)
+        unmixing = fit_ica(
+            clean @ windows, self.ica, self.seed, n_components=self.components, max_samples=ICA_SAMPLES
+        )
         self.notes_ += unmixing.notes
-        return tuple(f"IC{index + 1}" for index in range(len(unmixing.filters))), unmixing.filters @ clean
+        return [f"IC{index + 1}" for index in range(len(unmixing.filters))], unmixing.filters @ clean
 
     def _lpc_frames(self, rate_hz: float) -> list[Stage]:
         """Log LPC spectra without their gain, of frames that start one block apart and span the window."""
@@ -145,7 +136,7 @@ class PNN(Method):
         gammas = SHARPNESS / max(float(np.median(others.std(axis=1))), 1e-3)
         truth = np.eye(len(self.classes_))[labels]
         errors = np.zeros((len(gammas), len(labels)))
-        for kept, held in inner_folds(labels, groups, FOLDS):
+        for kept, held in inner_folds(labels, groups, self.folds):
             outputs = softmax(-gammas[:, None, None] * distances[np.ix_(held, kept)], axis=2) @ truth[kept]
             errors[:, held] = ((outputs - truth[held]) ** 2).sum(axis=2)
         brier = errors @ balanced_weights(labels)

@@ -12,7 +12,7 @@ from firmware_bridge.errors import InputError
 from trainer import tangent_filters as tangent
 from trainer.dataset import Dataset
 from trainer.exhibits import Components, Table
-from trainer.held_out import Fold, inner_folds
+from trainer.held_out import Fold, inner_folds, thin
 from trainer.methods.auto import prior as priors
 from trainer.methods.auto.sides import Sides, find_sides, mirror_images, symmetrise
 from trainer.methods.auto.weighing import member_weights, prior_slope
@@ -22,6 +22,7 @@ from trainer.sensorimotor import sensorimotor_channels
 RHYTHM_EDGES_HZ = (8.0, 14.0, 30.0)  # theta | mu and alpha | beta | gamma
 NARROWEST_HZ = 3.0
 FOLDS = 5
+MOST_WINDOWS = 2000
 SHOWN = 6  # components in the report
 
 
@@ -78,6 +79,11 @@ class Auto(Method):
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         if self.ica != "none":
             self.notes_.append(f"auto finds its own spatial filters, so --ica {self.ica} changes nothing")
+        if len(labels) > MOST_WINDOWS:
+            kept = thin(labels, MOST_WINDOWS)
+            self.notes_.append(f"Fitted on {len(kept)} of the {len(labels)} windows, spread evenly over time")
+            epochs_uv, labels = epochs_uv[kept], labels[kept]
+            groups = None if groups is None else np.asarray(groups)[kept]
         views = self._views(epochs_uv)
         sides = find_sides(self._class_names())
         borrowed = self._borrow(views, labels, sides)

@@ -8,19 +8,16 @@ from sklearn.svm import LinearSVC
 from edge.stages import Affine, Moment, Softmax, Spatial, Stage
 from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
-from trainer.exhibits import Components, ScalpMaps
+from trainer.exhibits import ScalpMaps
 from trainer.held_out import balanced_weights, calibrate, inner_folds
 from trainer.ica import check_algorithm
-from trainer.methods.base import Method
-from trainer.methods.cica.constrained import Constrained, fit_constrained
+from trainer.methods.cica.constrained import fit_constrained
+from trainer.methods.focused import Focused, scalp_maps
 from trainer.r_squared import r_squared, r_squared_map, spectra
 from trainer.tangent_filters import TINY
 
 FEATURE_CHANNELS = {"svm": 3, "threshold": 1}
 WIDTHS_HZ = (5, 7, 10, 15)  # the paper's bands are 5 and 7 Hz wide
-FEWEST_TO_AVERAGE = 8  # channels, for a common average reference
-FOLDS = 3
-SHOWN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +26,6 @@ class Rule:
 
     band: tuple[float, float]
     filters: np.ndarray  # (components, channels), of unit mean power
-    maps: np.ndarray  # (components, channels)
     weights: np.ndarray  # (components, classes)
     bias: np.ndarray
     read_at: np.ndarray  # the channels whose features are classified
@@ -37,37 +33,42 @@ class Rule:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ConstrainedICA(Method):
-    """`band` bounds the search for the rhythm. With `ica="none"` the features are the channels' own powers."""
+class ConstrainedICA(Focused):
+    """r² chooses the rhythm within `band`, and the `components` best electrodes, which give as many components.
+
+    With `ica="none"` the features are the electrodes' own powers.
+    """
 
     ica: str = "ffdiag"
     classifier: str = "svm"  # or "threshold"
-    n_channels: int = 18
+    feature: str = "channels"  # or "components", whose powers are then not projected back
+    components: int = 18
+    folds: int = 3
     choose_band: bool = True
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         self._check()
-        eeg = len(self.channels) - len(self.eog)
-        # The paper's data were referenced to the ear, but a common average keeps r² maps local.
-        self._reference = np.eye(len(self.channels))[:eeg]
-        if eeg >= FEWEST_TO_AVERAGE:
-            self._reference -= self._reference.mean(axis=0)
-        referenced = self._reference @ epochs_uv
+        names, focus = self.focus(epochs_uv)
+        referenced = focus @ epochs_uv
         broad = self.filtered(self.band_pass(), referenced)
         hertz, power = spectra(broad, self.rate_hz, self.band)
 
         held_out = np.zeros((len(labels), len(self.classes_)))
-        for kept, held in inner_folds(labels, groups, FOLDS):
+        for kept, held in inner_folds(labels, groups, self.folds):
             rule = self._rule(referenced[kept], broad[kept], hertz, power[kept], labels[kept])
             held_out[held] = (
                 self._powers(rule.filters, rule.band, referenced[held]) @ rule.weights + rule.bias
             )
         gain = calibrate(held_out, labels).gain
         rule = self._rule(referenced, broad, hertz, power, labels)
-        self.rhythm_hz_, self.read_at_ = rule.band, tuple(self.channels[row] for row in rule.read_at)
-        self._show(rule, hertz, power, labels)
+        self.rhythm_hz_, self.read_at_ = rule.band, tuple(names[row] for row in rule.read_at)
+        self._show(rule, names, hertz, power, labels)
+        filters = rule.filters @ focus
+        maps = scalp_maps(filters, self.filtered(self.band_pass(rule.band), epochs_uv))
+        numbered = [f"component {number}" for number in range(1, len(filters) + 1)]
+        self.show(numbered, filters, maps, np.argsort(-np.ptp(rule.weights, axis=1), kind="stable"))
         return [
-            Spatial(rule.filters @ self._reference),
+            Spatial(filters),
             self.band_pass(rule.band, decimate=self.decimation(rule.band[1])),
             Moment(np.full(len(rule.filters), 2.0), blocks=self.blocks_),
             Affine.dense(gain * rule.weights, gain * rule.bias),
@@ -76,12 +77,11 @@ class ConstrainedICA(Method):
 
     def _check(self) -> None:
         choose(self.classifier, FEATURE_CHANNELS, "cica classifier")
+        choose(self.feature, ("channels", "components"), "cica feature")
         if self.classifier == "threshold" and len(self.classes_) > 2:
             raise InputError(
                 f'a threshold parts two classes, not {len(self.classes_)}; set classifier = "svm"'
             )
-        if self.n_channels < 1:
-            raise InputError(f"cica needs n_channels = 1 or more, not {self.n_channels}")
         self._unmixes = self.ica == "ffdiag" or check_algorithm(self.ica) != "none"
         if self._unmixes and self.ica != "ffdiag":
             self.notes_.append(
@@ -103,21 +103,18 @@ class ConstrainedICA(Method):
         """The whole procedure, so that inner folds can repeat its choices too."""
         bands = [self.band, *(candidate_bands(self.band) if self.choose_band else ())]
         band, merit = best_band(bands, hertz, power, labels)
-        rows = np.sort(np.argsort(-merit, kind="stable")[: self.n_channels])
+        rows = np.sort(np.argsort(-merit, kind="stable")[: self.components])
         if self._unmixes:
-            fit: Constrained = fit_constrained(broad[:, rows], labels, self.rate_hz, band, self.seed)
-            filters, maps, projection, converged = (
-                fit.filters,
-                fit.mixing[:-1].T,
-                fit.projection,
-                fit.converged,
-            )
+            fit = fit_constrained(broad[:, rows], labels, self.rate_hz, band, self.seed)
+            filters, projection, converged = fit.filters, fit.projection, fit.converged
         else:
-            filters, maps, projection, converged = *[np.eye(len(rows))] * 3, True
+            filters, projection, converged = np.eye(len(rows)), np.eye(len(rows)), True
         spread = np.eye(epochs_uv.shape[1])[rows]
         powers = self._powers(filters @ spread, band, epochs_uv)
         # Components of unit power share one integer format well.
         level = np.maximum(powers.mean(axis=0), max(1e-9 * powers.mean(), TINY))
+        if self.feature == "components":
+            projection = np.diag(1 / level)
         features = powers @ projection.T
         best = np.argsort(-r_squared(features, labels), kind="stable")[: FEATURE_CHANNELS[self.classifier]]
         classify = linear_svm if self.classifier == "svm" else threshold
@@ -128,31 +125,25 @@ class ConstrainedICA(Method):
         return Rule(
             band,
             (filters @ spread / np.sqrt(level)[:, None])[used],
-            (maps @ spread)[used],
             by_component[used],
             bias - centre / scale @ weights,
-            rows[best],
+            rows[best if self.feature == "channels" or not self._unmixes else best[:0]],
             converged,
         )
 
-    def _show(self, rule: Rule, hertz: np.ndarray, power: np.ndarray, labels: np.ndarray) -> None:
+    def _show(
+        self, rule: Rule, names: list[str], hertz: np.ndarray, power: np.ndarray, labels: np.ndarray
+    ) -> None:
         band = "{:g}–{:g} Hz".format(*rule.band)
-        self.notes_.append(f"r² chose {band}, read at {', '.join(self.read_at_)}")
+        self.notes_.append(f"r² chose {band}" + f", read at {', '.join(self.read_at_)}" * bool(self.read_at_))
         if not rule.converged:
             self.notes_.append("FFDIAG did not converge, so some components may still be mixed")
-        pad = np.eye(len(self.channels))[: power.shape[1]]
-        merit = best_band([rule.band], hertz, power, labels)[1]
+        merit = dict(zip(names, best_band([rule.band], hertz, power, labels)[1], strict=True))
+        on_scalp = {band: np.array([merit.get(name, 0.0) for name in self.channels])}
         self.exhibits_ += [
-            r_squared_map(power, labels, self.channels[: len(pad)], hertz),
-            ScalpMaps("r² in the chosen band", {band: merit @ pad}),
+            r_squared_map(power, labels, names, hertz),
+            ScalpMaps("r² in the chosen band", on_scalp, "Zero at electrodes that are not in use."),
         ]
-        strongest = np.argsort(-np.ptp(rule.weights, axis=1), kind="stable")[:SHOWN]
-        maps = rule.maps[strongest] @ pad
-        self.components_ = Components(
-            tuple(f"component {rank + 1}" for rank in range(len(strongest))),
-            rule.filters[strongest] @ self._reference,
-            maps / np.maximum(np.linalg.norm(maps, axis=1, keepdims=True), TINY),
-        )
 
 
 def candidate_bands(within: tuple[float, float]) -> list[tuple[float, float]]:

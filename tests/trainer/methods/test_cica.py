@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from pyriemann.geometry.ajd import uwedge
+from scipy import stats
+
+from firmware_bridge.errors import InputError
+from tests.trainer.methods.motor_trials import CAP, accuracy, motor_trials, scalp_map
+from trainer.exhibits import Heatmap
+from trainer.methods.cica import ConstrainedICA, threshold
+from trainer.methods.cica.constrained import Constrained, fit_constrained, lagged_covariances
+from trainer.methods.cica.ffdiag import ffdiag
+from trainer.r_squared import r_squared
+
+
+def cica(window_s=2, **settings):
+    return ConstrainedICA(rate_hz=128, channels=CAP, window_s=window_s, **settings)
+
+
+def cross_talk(product):
+    """Zero for a scaled permutation."""
+    product = np.abs(product) / np.abs(product).max(axis=1, keepdims=True)
+    assert len(set(product.argmax(axis=1))) == len(product)
+    return np.sort(product, axis=1)[:, -2].max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ffdiag_finds_a_known_mixing_as_uwedge_does(seed):
+    random = np.random.default_rng(seed)
+    mixing = random.normal(size=(7, 7)) + 2 * np.eye(7)
+    diagonals = np.vstack([np.ones(7), random.normal(size=(11, 7))])
+    stack = mixing * diagonals[:, None] @ mixing.T
+    unmixing, converged = ffdiag(stack)
+    assert converged
+    assert cross_talk(unmixing @ mixing) < 1e-3
+    assert cross_talk(unmixing @ np.linalg.inv(uwedge(stack)[0])) < 1e-3
+    assert not ffdiag(stack, max_iter=2)[1]
+
+
+def test_lagged_covariances_keep_the_phase_between_channels_and_lose_the_references():
+    random = np.random.default_rng(0)
+    epochs, reference = random.normal(size=(4, 3, 100)), random.normal(size=(4, 100))
+    epochs[:, 1] -= 2 * epochs[:, 0]
+    stack = lagged_covariances(epochs, reference)
+    for lag, matrix in enumerate(stack):
+        direct = np.einsum("eit,ejt->ij", epochs[..., lag:], epochs[..., : 100 - lag]) / 400
+        assert np.allclose(matrix[:3, :3], (direct + direct.T) / 2)
+    assert np.allclose(stack, lagged_covariances(epochs, -reference[:, ::-1]))
+
+
+def test_the_feature_does_not_depend_on_the_sign_scale_or_order_of_components():
+    epochs, labels = motor_trials()
+    epochs -= epochs.mean(axis=2, keepdims=True)
+    fit = fit_constrained(epochs, labels, 128, (9, 14))
+    random = np.random.default_rng(0)
+    shuffle = np.diag(random.normal(size=len(fit.unmixing)))[random.permutation(len(fit.unmixing))]
+    other = Constrained(shuffle @ fit.unmixing, np.linalg.inv(shuffle @ fit.unmixing))
+    first, second = (((one.filters @ epochs) ** 2).mean(axis=2) @ one.projection.T for one in (fit, other))
+    assert np.allclose(first, second)
+
+
+@pytest.mark.parametrize("band", [(10, 13), (20, 24)])
+def test_a_planted_rhythm_is_found_in_frequency_and_on_the_scalp(band):
+    method = cica()
+    assert accuracy(method, band=band) > 0.85
+    assert method.rhythm_hz_[0] <= np.mean(band) <= method.rhythm_hz_[1]
+    assert all("C" in name for name in method.read_at_)
+    for site in ("C3", "C4"):
+        assert np.abs(np.corrcoef(scalp_map(site, CAP), method.components_.maps)[0, 1:]).max() > 0.95
+    shown = next(exhibit for exhibit in method.exhibits_ if isinstance(exhibit, Heatmap))
+    row, column = np.unravel_index(shown.values.argmax(), shown.values.shape)
+    assert shown.row_labels[row] in ("C1", "C3", "C5", "C2", "C4", "C6")
+    assert band[0] - 1 <= int(shown.column_labels[column].split()[0]) <= band[1] + 1
+
+
+@pytest.mark.parametrize(
+    "settings", [{"classifier": "threshold"}, {"ica": "none"}, {"feature": "components"}]
+)
+def test_the_variants(settings):
+    assert accuracy(cica(**settings)) > 0.85
+
+
+def test_three_classes():
+    sites = ("C3", "C4", "O1")
+    assert accuracy(cica(), sites=sites, count=60) > 0.7
+    with pytest.raises(InputError, match="two classes"):
+        cica(classifier="threshold").fit(*motor_trials(sites))
+
+
+def test_short_epochs_and_a_rank_deficient_reference():
+    assert accuracy(cica(window_s=None, average_reference=True, components=20), seconds=0.5, count=120) > 0.7
+
+
+def test_the_threshold_makes_the_fewest_errors():
+    random = np.random.default_rng(0)
+    labels = np.arange(40) % 2
+    values = np.round(random.normal(size=(40, 1)) - labels[:, None], 1)
+    weights, bias = threshold(values, labels, 0)
+    fewest = min(np.count_nonzero((values[:, 0] <= cut) != labels) for cut in values[:, 0])
+    assert np.count_nonzero((values @ weights + bias).argmax(axis=1) != labels) == fewest
+
+
+def test_r_squared_is_pearsons_for_two_classes_and_anovas_for_more():
+    values = np.random.default_rng(0).normal(size=(30, 1))
+    two, three = np.arange(30) % 3 // 2, np.arange(30) % 3
+    assert r_squared(values, two)[0] == pytest.approx(stats.pearsonr(values[:, 0], two)[0] ** 2)
+    f = stats.f_oneway(*(values[three == label, 0] for label in range(3)))[0]
+    assert r_squared(values, three)[0] == pytest.approx(2 * f / (2 * f + 27))
