@@ -57,7 +57,7 @@ def bit_length(x: np.ndarray) -> np.ndarray:
 
 
 def logarithm(offset: int = 0) -> Callable[[np.ndarray], np.ndarray]:
-    """x from 1 to 2^63 - 1 -> ln(x) + offset in Q20, within 1.4e-4."""
+    """x from 1 to 2^63 - 1 -> ln(x) + offset in Q20, within 1.6e-4."""
     octaves = _LOG_OF_OCTAVE + offset
 
     def log(x: np.ndarray) -> np.ndarray:

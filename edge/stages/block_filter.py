@@ -1,5 +1,7 @@
 """An IIR filter over a whole block as one matrix product."""
 
+from functools import lru_cache
+
 import numpy as np
 
 _DOUBLINGS = 16  # sums the free response over 65,536 samples, longer than any useful filter's tail
@@ -7,7 +9,12 @@ _DOUBLINGS = 16  # sums the free response over 65,536 samples, longer than any u
 
 def block_matrix(sos: np.ndarray, samples: int, decimate: int) -> np.ndarray:
     """(samples + states, samples // decimate + states): [block, state] -> [kept outputs, next state]."""
-    a, b, c, d = _output_normal(*_state_space(_levelled(sos)))
+    return _block_matrix(sos.tobytes(), samples, decimate).copy()
+
+
+@lru_cache(maxsize=32)  # training runs the same few filters over every recording of every fold
+def _block_matrix(sos: bytes, samples: int, decimate: int) -> np.ndarray:
+    a, b, c, d = _output_normal(*_state_space(_levelled(np.frombuffer(sos).reshape(-1, 6))))
     order = len(a)
     state = np.hstack([np.zeros((order, samples)), np.eye(order)])  # as a function of [block, first state]
     outputs = np.empty((samples, samples + order))

@@ -1,0 +1,67 @@
+import json
+
+import numpy as np
+import pytest
+
+from edge.card import Card
+from edge.profile import Profile, save_profile
+from firmware_bridge import amplifiers
+from tests.edge.small_models import alpha_model, alpha_pipeline, made_up_eeg
+from tests.firmware_bridge.kernel import boards
+from trainer.export import export_model
+
+AWKWARD = ('a "b" */ \\n %s ??/', "müde</script>")
+
+
+def build(folder):
+    boards.need("cmake", "gcc")
+    flags = " ".join([*boards.STRICT, "-fsanitize=undefined", "-fno-sanitize-recover=all"])
+    boards.call(
+        "cmake", "-S", folder, "-B", folder / "build", f"-DCMAKE_C_FLAGS={flags}", "-DCMAKE_BUILD_TYPE=Debug"
+    )
+    boards.call("cmake", "--build", folder / "build")
+    return lambda data: list(
+        map(json.loads, boards.call(folder / "build/cyton_decisions", input=data).splitlines())
+    )
+
+
+@pytest.mark.parametrize("device", ["cyton", pytest.param("cyton-daisy", marks=pytest.mark.slow)])
+def test_the_example_turns_frames_into_the_decisions_that_run_gives(cli, tmp_path, device):
+    board, channels = (
+        amplifiers.get(device),
+        ("O2", "Fp1", "C4") if device == "cyton" else ("P4", "Fp1", "F7"),
+    )
+    checks = [made_up_eeg(3, 6, board.rate_hz, alpha_uv) for alpha_uv in (0, 40)]
+    card = Card("test", AWKWARD, channels, board.rate_hz, device=device)
+    model = export_model(tmp_path / "m", alpha_pipeline(3, board.rate_hz, long_s=2), card, checks)
+    profile = save_profile(
+        Profile(model.digest, {"spatial.matrix": np.diag([1.0, 0.5, 2])}), tmp_path / "p.npz"
+    )
+    assert cli("export-c", model.path, "--out", tmp_path / "c", "--profile", profile).returncode == 0
+    decide = build(tmp_path / "c")
+
+    eeg = made_up_eeg(board.channels, 12, board.rate_hz, alpha_uv=14) - 90_000
+    (tmp_path / "capture").write_bytes(capture := board.encode(eeg))
+    ran = cli("run", model.path, "--capture", tmp_path / "capture", "--engine", "fixed", "--profile", profile)
+    expected = [line for line in map(json.loads, ran.stdout.splitlines()) if line["state"] == "ok"]
+    found = [line for line in decide(capture) if line["state"] == "ok"]
+    assert len(found) == len(expected) > 40
+    for ours, theirs in zip(found, expected, strict=True):
+        assert ours["label"] == theirs["label"] and ours["p"] == pytest.approx(theirs["p"], abs=1e-3)
+
+    eeg[0, round(8 * board.rate_hz) :] = 187_500
+    faulty = board.encode(eeg)
+    lines = decide(faulty[:33_010] + faulty[33_500:])  # a cut at 4 s, and Fp1 railed from 8 s
+    assert {line["label"] for line in lines if 4.1 < line["t"] < 5.2 or line["t"] > 8.2} == {None}
+    assert {line["state"] for line in lines if 6 < line["t"] < 8} == {"ok"}
+
+
+def test_an_export_replaces_an_untouched_export_and_nothing_else(cli, tmp_path):
+    model = alpha_model(tmp_path / "m", rate_hz=160.0, device=None)
+    for _ in range(2):
+        done = cli("export-c", model.path, "--out", tmp_path / "c")
+        assert done.returncode == 0 and "example is left out" in done.stderr
+    (tmp_path / "c" / "CMakeLists.txt").write_text("# mine")
+    refused = cli("export-c", model.path, "--out", tmp_path / "c")
+    assert refused.returncode == 2 and "CMakeLists.txt" in refused.stderr
+    assert (tmp_path / "c" / "CMakeLists.txt").read_text() == "# mine"
