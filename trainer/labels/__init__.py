@@ -1,5 +1,6 @@
 """Labelling rules, and which one a recipe asks for."""
 
+import math
 from dataclasses import replace
 from statistics import median
 
@@ -15,7 +16,6 @@ MAX_WINDOW_S = 60.0
 MIN_WINDOW_S = 0.1
 _SHORTEST_STATE_S = 10.0
 _LONGEST_TRIAL_S = 4.0
-_CUE_S = 0.5  # to read a cue and begin
 _STIMULI = (STIMULUS, "252")  # Cao 2019 has one code for each side
 
 
@@ -96,8 +96,7 @@ def _recorded_trials(recipe: Recipe, first: Recording) -> Rule | None:
     """Labels of a few seconds are the cued tasks of `record`; longer ones are states."""
     typical_s = median(event.duration_s for event in first.events if event.code.startswith(LABEL))
     if recipe.window is None and typical_s < _SHORTEST_STATE_S:
-        margin_s = min(_CUE_S, typical_s / 4)
-        return marks.Recorded(min(round(typical_s - 2 * margin_s, 1), _LONGEST_TRIAL_S), "trials", margin_s)
+        return marks.Recorded(min(math.floor(10 * typical_s + 0.1) / 10, _LONGEST_TRIAL_S), "trials")
     if isinstance(recipe.window, tuple) or ":" in str(recipe.window):
         start_s, stop_s = _range(recipe)
         return marks.Recorded(stop_s - start_s, "trials", start_s)

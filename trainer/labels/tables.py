@@ -2,11 +2,12 @@
 
 import logging
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path, PureWindowsPath
 
 from firmware_bridge.errors import InputError
 from trainer.dataset import Kind
+from trainer.labels.marks import same_code
 from trainer.labels.rule import ALERT, DROWSY, Span
 from trainer.recording import Recording
 
@@ -25,6 +26,7 @@ _SPELLINGS = {
     "rating": ("rating", "kss", "sleepiness", "score", "value"),
     "file": ("file", "recording", "filename", "file name"),
 }
+_BLANK = ("", "n/a", "na", "nan", "-")
 _SECONDS_PER = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0}
 
 
@@ -34,6 +36,7 @@ class _Rows:
 
     path: Path
     columns: dict[str, list[str]]
+    lines: list[int]
 
     def heading(self, column: str) -> tuple[str, float] | None:
         """The heading that means `column`, and the seconds in its unit."""
@@ -56,26 +59,25 @@ class _Rows:
     def numbers(self, column: str) -> list[float]:
         cells = self.text(column)
         _, seconds = self.heading(column) or ("", 1.0)
-        return [self._number(cell, column, seconds) for cell in cells]
+        return [
+            self._number(cell, line, column, seconds) for cell, line in zip(cells, self.lines, strict=True)
+        ]
 
-    def _number(self, cell: str, column: str, seconds: float) -> float:
+    def _number(self, cell: str, line: int, column: str, seconds: float) -> float:
         try:
             parts = [float(part) for part in cell.replace(",", ".").split(":")]
         except ValueError:
             parts = []
         if not 1 <= len(parts) <= 3 or not all(0 <= part < 1e9 for part in parts):
             needed = "a number" if column == "rating" else "seconds or h:mm:ss from the recording's start"
-            raise InputError(f"{self.path}: the {column} {cell!r} is not {needed}; mend that row")
+            raise InputError(f"{self.path}, line {line}: the {column} {cell!r} is not {needed}; mend it")
         if len(parts) == 1:
             return parts[0] * seconds
         return sum(part * 60**place for place, part in enumerate(reversed(parts)))
 
     def where(self, keep: list[bool]) -> "_Rows":
-        kept = {
-            heading: [cell for cell, wanted in zip(cells, keep, strict=True) if wanted]
-            for heading, cells in self.columns.items()
-        }
-        return _Rows(self.path, kept)
+        kept = {heading: list(compress(cells, keep)) for heading, cells in self.columns.items()}
+        return _Rows(self.path, kept, list(compress(self.lines, keep)))
 
 
 def _rows(table: str, recording: Recording, path: Path | None, several: bool) -> _Rows:
@@ -92,7 +94,9 @@ def _rows(table: str, recording: Recording, path: Path | None, several: bool) ->
         )
     frame = read_table(found)
     cells = frame.astype(object).where(frame.notna(), "")
-    rows = _Rows(found, {str(name): [str(cell).strip() for cell in cells[name]] for name in cells})
+    rows = _Rows(
+        found, {str(name): [str(cell).strip() for cell in cells[name]] for name in cells}, list(frame.index)
+    )
     if rows.heading("file"):
         spellings = {own.name.lower(), own.stem.lower()}
         return rows.where([PureWindowsPath(cell).name.lower() in spellings for cell in rows.text("file")])
@@ -124,7 +128,7 @@ class Intervals:
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
         rows = _rows(self.table, recording, path, self.several)
-        rows = rows.where([label not in ("", "n/a") for label in rows.text("label")])
+        rows = rows.where([label.lower() not in _BLANK for label in rows.text("label")])
         starts_s = rows.numbers("start")
         if rows.heading("duration") and not rows.heading("end"):
             ends_s = [
@@ -133,7 +137,11 @@ class Intervals:
         else:
             ends_s = rows.numbers("end")
         _check_times(starts_s, rows, recording)
-        labels = [label.removesuffix(".0") for label in rows.text("label")]
+        labels = [same_code(label) for label in rows.text("label")]
+        spelt: dict[str, str] = {}
+        for label in labels:
+            if (first := spelt.setdefault(label.lower(), label)) != label:
+                raise InputError(f"{rows.path} has both {first} and {label}; spell each class one way")
         spans = [Span(*row) for row in sorted(set(zip(starts_s, ends_s, labels, strict=True)))]
         for span in spans:
             if span.stop_s < span.start_s:
@@ -166,7 +174,7 @@ class Ratings:
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
         rows = _rows(self.table, recording, path, self.several)
-        rows = rows.where([rating not in ("", "n/a") for rating in rows.text("rating")])
+        rows = rows.where([rating.lower() not in _BLANK for rating in rows.text("rating")])
         times_s = rows.numbers("time")
         _check_times(times_s, rows, recording)
         spans, previous_s = [], 0.0
