@@ -43,6 +43,7 @@ class Method(ClassifierMixin, BaseEstimator):
     lead_s: ClassVar[float] = 1.0  # signal wanted before each window
     wants_eog: ClassVar[bool] = False  # whether eye references become inputs of the model
     exportable: ClassVar[bool] = True
+    known_eyes = None  # an EyeCleaning, set by a caller who has EOG electrodes that the method does not see
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         """The stages that give (1, classes) probabilities. `labels` run from 0, and eyes are already cleaned.
@@ -111,7 +112,9 @@ class Method(ClassifierMixin, BaseEstimator):
             return None
         from trainer.eyes import eye_cleaner
 
-        cleaning = eye_cleaner(stretches_uv, self.channels, self.rate_hz, self.eog, self.seed)
+        cleaning = self.known_eyes or eye_cleaner(
+            stretches_uv, self.channels, self.rate_hz, self.eog, self.seed
+        )
         self.notes_ += cleaning.notes
         self.exhibits_ += cleaning.exhibits
         matrix, eeg = np.eye(len(self.channels)), len(cleaning.matrix)
