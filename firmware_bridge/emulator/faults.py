@@ -82,8 +82,10 @@ def parse_fault(text: str) -> Fault:
     return Fault(found["kind"].lower(), at_s, duration_s, found["channel"])
 
 
-def spoil(samples_uv: np.ndarray, first: int, fault: Fault, amplifier: Amplifier) -> None:
-    """Put an artefact into (channels, samples) that begin at sample `first`, however the signal is cut."""
+def spoil(
+    samples_uv: np.ndarray, first: int, fault: Fault, amplifier: Amplifier, source_uv: np.ndarray
+) -> None:
+    """Put an artefact into (channels, samples) from sample `first` of `source_uv` on, however it is cut."""
     span = fault.span(amplifier)
     start, stop = max(span.start, first), min(span.stop, first + samples_uv.shape[1])
     if start >= stop:
@@ -91,7 +93,7 @@ def spoil(samples_uv: np.ndarray, first: int, fault: Fault, amplifier: Amplifier
     for row in fault.rows(amplifier):
         stretch = samples_uv[row, start - first : stop - first]
         if fault.kind == "flat":
-            stretch[:] = 0.0
+            stretch[:] = source_uv[row, span.start % source_uv.shape[1]]
         elif fault.kind == "railed":
             stretch[:] = amplifier.rails_uv[1]
         elif fault.kind == "mains":

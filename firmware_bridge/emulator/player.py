@@ -204,7 +204,7 @@ class Emulator:
         start = first % self._length
         samples = source[:, start : start + count].astype(np.float64)
         for fault in self._artefacts:
-            spoil(samples, first, fault, self.amplifier)
+            spoil(samples, first, fault, self.amplifier, source)
         return samples
 
 

@@ -86,7 +86,7 @@ def test_artefacts_strike_their_channel_and_time_only():
         got = joined(read_to_end(line))
     np.testing.assert_array_equal(got, emulator.delivered())
     flat, railed, mains, muscle = got[:4, 250:750]
-    assert np.ptp(flat) == 0 and (railed == CYTON.rails_uv[1]).all() and muscle.std() > 200
+    assert (flat == sent[0, 250]).all() and (railed == CYTON.rails_uv[1]).all() and muscle.std() > 200
     hz, power = periodogram(mains, 250)
     assert hz[power.argmax()] == 50
     got[:4, 250:750] = sent[:4, 250:750]
