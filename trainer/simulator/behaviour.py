@@ -96,7 +96,7 @@ def follow_table(path: Path | str) -> Course:
     rows = zip(pd.to_numeric(table[columns["onset"]], errors="coerce"), table[columns["value"]], strict=True)
     events = tuple(Event(t, code_text(code)) for t, code in sorted(row for row in rows if 0 <= row[0] < 1e5))
     marks = Recording(np.empty((0, 0)), 1.0, (), events)
-    onsets_s, times_s = trials(marks, frozenset(DRIFTS), frozenset([STEERING_BEGINS])).T
+    onsets_s, _, times_s = trials(marks, frozenset(DRIFTS), frozenset([STEERING_BEGINS])).T
     if len(times_s) < 2:
         raise InputError(f"{path} has under two trials: a 251 or 252 and, {FASTEST_S} s or more later, a 253")
     slowing = times_s / np.percentile(times_s, BASELINE_PERCENTILE)
