@@ -127,9 +127,13 @@ def send(parcel: Parcel, device: Device) -> dict[str, Any]:
     if ssh.returncode == _NO_SUCH_COMMAND:
         raise InputError(f"{device.destination} has no python3; install Python 3.11 or later there")
     cause = "the ssh connection failed" if ssh.returncode == _SSH_FAILED else f"exit status {ssh.returncode}"
+    advice = (
+        "it is safe to deploy again"
+        if parcel.files
+        else "see with `icaedge doctor` there which model is in use"
+    )
     raise CutOff(
-        f"no confirmation from {device.destination} ({cause}). A deployment happens whole or not at all, "
-        "so it is safe to deploy again"
+        f"no confirmation from {device.destination} ({cause}). A switch happens whole or not at all; {advice}"
     )
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _EDF_LIMIT_UV = 3276.7  # steps of 0.1 µV
 _EDF_HIGH_PASS_HZ = 0.1
 _MAX_FILL_S = 10.0  # a longer gap is marked but not filled
+_GAPS_IN_RECORD = 5  # leaves a third of a record's annotation bytes for the rest
 _MAX_WAITING = 1000  # annotations; reached only by a trigger line that chatters
 
 
@@ -32,15 +33,15 @@ class Signal:
     limit_uv: float
     device: str = ""
     simulated: bool = False
+    reference: str = ""
 
     @classmethod
-    def of(cls, amplifier: "Amplifier", simulated: bool = False) -> "Signal":
+    def of(cls, amplifier: "Amplifier", simulated: bool = False, reference: str = "") -> "Signal":
         """The amplifier's wired inputs; all of them, if its wiring is not known."""
         channels, (low_uv, high_uv) = amplifier.positions or amplifier.inputs, amplifier.rails_uv
-        limit_uv = max(
-            high_uv, -low_uv - amplifier.uv_per_count
-        )  # giving up the lowest count keeps the rest exact
-        return cls(channels, amplifier.rate_hz, limit_uv, amplifier.name, simulated)
+        # Giving up the lowest count keeps all the others exact.
+        limit_uv = max(high_uv, -low_uv - amplifier.uv_per_count)
+        return cls(channels, amplifier.rate_hz, limit_uv, amplifier.name, simulated, reference)
 
 
 def check_destination(path: Path) -> header.Flavour:
@@ -80,6 +81,7 @@ class BdfWriter:
         self._record = np.zeros((len(signal.channels), self._header.record_samples))
         self._last = np.zeros((len(signal.channels), 1))
         self._waiting: deque[bytes] = deque()
+        self._gaps: list[tuple[int, int]] = []  # (first sample, length), in the record being filled
         self._records = 0
         self.samples = 0  # stored so far, filling included; so also the index of the next
         self.clipped = 0  # values beyond the file's range
@@ -93,7 +95,7 @@ class BdfWriter:
         except OSError:
             self._abandon()
             raise
-        for text in marks.opening(signal.device, signal.simulated):
+        for text in marks.opening(signal.device, signal.simulated, signal.reference):
             self.annotate(text)
 
     def write(self, samples_uv: np.ndarray) -> None:
@@ -115,13 +117,7 @@ class BdfWriter:
         if len(self._waiting) >= _MAX_WAITING and not marks.is_essential(text):
             self.dropped_annotations += 1
             return
-        period_s = self._header.record_s / self._header.record_samples
-        onset = self.samples if sample is None else sample
-        entry = header.annotation_list(onset * period_s, text, length * period_s)
-        if marks.is_gap(text):  # must not wait behind others: after a crash, filling would pass for signal
-            self._waiting.appendleft(entry)
-        else:
-            self._waiting.append(entry)
+        self._waiting.append(self._entry(text, self.samples if sample is None else sample, length))
 
     def gap(self, lost: int | None = None) -> None:
         """Mark a break before the next sample; `lost` samples, if known and few, are filled to keep time."""
@@ -130,7 +126,7 @@ class BdfWriter:
         if lost and lost <= _MAX_FILL_S * self.signal.rate_hz:
             self._fill(lost)
         else:
-            self.annotate(marks.BOUNDARY)
+            self._mark_gap(0)
 
     def close(self) -> None:
         """Complete the last record. A file that never got a sample is removed, as no reader opens one."""
@@ -151,8 +147,18 @@ class BdfWriter:
         self.close()
 
     def _fill(self, count: int) -> None:
-        self.annotate(marks.FILLED, length=count)
+        self._mark_gap(count)
         self.write(np.repeat(self._last, count, axis=1))
+
+    def _mark_gap(self, length: int) -> None:
+        start = self.samples
+        if len(self._gaps) == _GAPS_IN_RECORD:  # give up the scraps of signal since the last one
+            start = self._gaps.pop()[0]
+        self._gaps.append((start, self.samples + length - start))
+
+    def _entry(self, text: str, sample: int, length: int) -> bytes:
+        period_s = self._header.record_s / self._header.record_samples
+        return header.annotation_list(sample * period_s, text, length * period_s)
 
     def _store_record(self) -> None:
         top, sample_bytes = self._header.flavour.digital_max, self._header.flavour.sample_bytes
@@ -161,6 +167,10 @@ class BdfWriter:
         self.clipped += int(np.count_nonzero(np.abs(counts) > top + 1))
         words = np.clip(counts, -top, top).astype("<i4").reshape(-1, 1).view(np.uint8)
         notes = header.annotation_list(self._records * self._header.record_s, "")
+        # Gaps never wait for a later record, or after a crash the filling would pass for signal.
+        for start, length in self._gaps:
+            notes += self._entry(marks.FILLED if length else marks.BOUNDARY, start, length)
+        self._gaps.clear()
         while self._waiting and len(notes) + len(self._waiting[0]) <= header.ANNOTATION_BYTES:
             notes += self._waiting.popleft()
         try:

@@ -2,7 +2,7 @@
 
 FORMAT_VERSION = 1
 
-ABOUT = "icaedge:"  # at time 0, and no event: icaedge:format=1, icaedge:device=NAME, icaedge:simulated=1
+ABOUT = "icaedge:"  # at time 0, and no event: followed by KEY=VALUE; see `opening`
 LABEL = "label:"  # an interval during which the wearer was in the class that follows
 STIMULUS, RESPONSE = "251", "253"  # of the reaction-time probe; the codes of the public driving data sets
 UNANSWERED = "no response"  # beside a response that is only the time-out
@@ -12,15 +12,11 @@ FILLED = "BAD_ACQ_SKIP"  # an interval that repeats the last value, in place of 
 BOUNDARY = "BAD boundary"  # an instant at which an unknown time is missing
 
 
-def opening(device: str, simulated: bool) -> list[str]:
-    facts = {"format": FORMAT_VERSION, "device": device, "simulated": int(simulated)}
+def opening(device: str, simulated: bool, reference: str) -> list[str]:
+    facts = {"format": FORMAT_VERSION, "device": device, "simulated": int(simulated), "reference": reference}
     return [f"{ABOUT}{key}={value}" for key, value in facts.items() if value]
-
-
-def is_gap(text: str) -> bool:
-    return text in (FILLED, BOUNDARY)
 
 
 def is_essential(text: str) -> bool:
     """Whether training would go wrong without it."""
-    return is_gap(text) or text.startswith(LABEL) or text in (STIMULUS, RESPONSE)
+    return text.startswith(LABEL) or text in (STIMULUS, RESPONSE)

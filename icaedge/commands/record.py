@@ -32,6 +32,7 @@ _NOTABLE_SHARE = 0.05
 @click.option("--button", type=int, metavar="PIN", help="BCM pin of a button to ground, beside the keys.")
 @click.option("--buzzer", type=int, metavar="PIN", help="BCM pin of a buzzer, beside the terminal's bell.")
 @click.option("--no-check", is_flag=True, help="Start at once, without waiting for good contact.")
+@click.option("--reference", metavar="NAME", default="", help="Where the reference electrode is, such as A1.")
 @click.option("--simulated", is_flag=True, help="Mark the file as simulated EEG, when replaying such.")
 @click.option("--seed", type=int, help="Fix the order of the tasks and the times of the probes.")
 def command(
@@ -47,6 +48,7 @@ def command(
     button: int | None,
     buzzer: int | None,
     no_check: bool,
+    reference: str,
     simulated: bool,
     seed: int | None,
 ) -> None:
@@ -73,7 +75,7 @@ def command(
 
     check_destination(out)
     amplifier = choose_amplifier(device, wiring, settings)
-    signal = Signal.of(amplifier, simulated)
+    signal = Signal.of(amplifier, simulated, reference)
     check_channels(signal.channels)
     names = () if classes is None else tuple(name.strip() for name in classes.split(","))
     protocol = choose(protocol, PROTOCOLS, "--protocol")

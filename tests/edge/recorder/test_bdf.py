@@ -99,6 +99,20 @@ def test_a_burst_of_annotations_is_kept_whole_and_stays_text(tmp_path):
     assert notes == [(n, 0, f"n{n}") for n in range(200)] + [(240, 0, "a b +9 c " + "é" * 95)]
 
 
+def test_a_link_that_loses_every_fifth_sample_cannot_crowd_out_a_mark(tmp_path):
+    with BdfWriter(tmp_path / "a.bdf", CYTON) as writer:
+        writer.annotate("label:rest", length=1000)
+        for _ in range(200):
+            writer.write(noise(4))
+            writer.gap(1)
+        as_after_a_crash = opened(writer.path)
+    notes, covered = marked(as_after_a_crash), np.zeros(1000, bool)
+    notes.remove((0, 1000, "label:rest"))
+    for start, length, _ in notes:
+        covered[int(start) : int(start + length)] = True
+    assert covered[4::5].all() and opened(writer.path).n_times == 1000
+
+
 def test_values_beyond_the_range_never_wrap(tmp_path):
     samples = np.zeros((3, 250))
     samples[0, :4] = np.nan, -np.inf, 1e12, -(2**23) * UV_PER_COUNT
