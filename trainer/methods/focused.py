@@ -17,7 +17,6 @@ from trainer.sensorimotor import sensorimotor_channels
 
 # On a larger cap a few dozen trials cannot support every channel; the papers used 14 to 39.
 MOST_CHANNELS = 32
-LEAST_WINDOWS = 2  # of each class: one to fit, and one to calibrate on
 LEAST_SAMPLES = 12  # in a window
 ICA_SAMPLES = 8_000
 SHOWN = 8  # components in the report
@@ -41,13 +40,9 @@ class Focused(Method):
     def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
         self.require_whole("components", 1, 128)
         self.require_whole("folds", 2, 20)
-        classes, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
+        _, labels = np.unique(y, return_inverse=True)
         if len(X) != len(labels):
             raise InputError(f"X holds {len(X)} epochs but y {len(labels)} labels; give one for each epoch")
-        if len(classes) > 1 and counts.min() < LEAST_WINDOWS:
-            raise InputError(
-                f"class {self.names_of(classes)[counts.argmin()]} has one window to train on; record more"
-            )
         if len(labels) <= self.most_windows:
             return super().fit(X, y, groups)
         kept = thin(labels, self.most_windows)

@@ -12,7 +12,7 @@ COUNT = 4000
 
 
 def amari(product):
-    """0 for a scaled permutation; about 0.4 for a random matrix."""
+    """0 for a scaled permutation; 0.3 or more for a random matrix."""
     size = np.abs(product)
     rows, columns = (size.sum(axis) / size.max(axis) - 1 for axis in (1, 0))
     return (rows.sum() + columns.sum()) / (2 * len(size) * (len(size) - 1))

@@ -174,7 +174,19 @@ def test_bad_settings_are_refused(name, settings, message):
         make(name, **settings).fit(trials(labels), labels)
 
 
-def test_a_class_of_one_window_is_named():
-    labels = np.array([0, 0, 0, 1])
-    with pytest.raises(InputError, match="class feet has one window"):
-        make("rice", class_names=("hands", "feet")).fit(trials(labels), labels)
+@pytest.mark.parametrize("name", ["gica", "mgica", "psd-svm", "rice"])
+@pytest.mark.parametrize("ica", ["none", "jade"])
+def test_one_electrode_is_enough(name, ica):
+    labels = np.arange(30) % 2
+    method = make(name, electrodes=["C3"], ica=ica).fit(trials(labels, rhythm=10, mixing=np.eye(6)), labels)
+    assert method.score(trials(labels, 1, rhythm=10, mixing=np.eye(6)), labels) > 0.9
+
+
+def test_a_large_cap_and_a_long_recording_are_cut_down_aloud():
+    cap = [f"{row}{place}" for row in ("F", "FC", "C", "CP", "P") for place in "531z246"]
+    labels = np.arange(620) % 2
+    epochs = np.random.default_rng(0).normal(size=(620, 35, 25))
+    method = make("gica", channels=cap, ica="none").fit(epochs, labels, np.arange(620) // 100)
+    heard = np.array(cap)[method.pipeline_.stages[0].matrix.any(axis=0)]
+    assert list(heard) == cap[7:28]
+    assert "21 sensorimotor electrodes of 35" in method.notes_[0] and "600 of the 620" in method.notes_[1]
