@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.calibration import extras as keys
 from edge.calibration.fastica import fastica
-from edge.calibration.matching import match, own_filters
+from edge.calibration.matching import agreeing, match, own_filters
 from edge.calibration.screening import calm, check_contacts, good_blocks
 from edge.card import Card
 from edge.pipeline import Pipeline
@@ -90,9 +90,10 @@ def _own_sources(model: Calibratable, blocks: np.ndarray) -> tuple[np.ndarray, d
     templates, stage = model.extras[keys.TEMPLATES], model.pipeline.stage("sources")
     assert isinstance(stage, Spatial)
     eeg = templates.shape[1]
-    filters, maps = fastica(np.hstack(list(blocks[:, :eeg])))
-    matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]))
-    matrix = stage.matrix.copy()
+    samples, matrix = np.hstack(list(blocks[:, :eeg])), stage.matrix.copy()
+    filters, maps = fastica(samples)
+    allowed = agreeing(matrix[:, :eeg], filters, np.cov(samples))
+    matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]), allowed)
     matrix[:, :eeg] = own_filters(matrix[:, :eeg], filters, maps, matches)
     return matrix, {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}
 

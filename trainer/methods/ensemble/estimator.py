@@ -1,6 +1,7 @@
 """The estimator: its settings, and the order in which the parts are fitted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -10,17 +11,23 @@ from edge.stages import RunningMean, Softmax, Stage, Vote
 from firmware_bridge.electrodes import position
 from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
-from trainer.dataset import Dataset, Session, from_epochs
+from trainer.dataset import Dataset, from_epochs
 from trainer.exhibits import Components
 from trainer.ica import check_algorithm
 from trainer.methods.base import Method
 from trainer.methods.ensemble import exhibits, tangent, templates
-from trainer.methods.ensemble.front import HOP_S, Blocks, Front, decimation
+from trainer.methods.ensemble.front import HOP_S, Front, decimation
 from trainer.methods.ensemble.head import Head, Member, fit_head
 from trainer.methods.ensemble.listening import Listening, to_channels, to_components
 from trainer.methods.ensemble.people import person_sources
 from trainer.methods.ensemble.reducers import REDUCERS
-from trainer.methods.ensemble.windows import Windows, choose_windows, features, usual_long_s
+from trainer.methods.ensemble.windows import (
+    Windows,
+    choose_windows,
+    measure,
+    subtract_baselines,
+    usual_long_s,
+)
 from trainer.progress import track
 
 PAPER_LONG_S = 90.0
@@ -87,35 +94,19 @@ class Ensemble(Method):
         self.finish(self._stages(windows, front, long_mean), cleaner)
 
     def _stages(self, windows: Windows, front: Front, long_mean: RunningMean | None) -> list[Stage]:
-        labels = np.searchsorted(self.classes_, windows.labels)
-        subsets = windows.subsets()
-        listening = self._listen(windows.dataset, front)
-        rhythms = self._tangent_filters(windows, front, subsets)
-        spectral = len(listening.names) * len(front.frequencies_hz)
-        members = self._members(listening, spectral, {name: f.shape[1] for name, f in rhythms.items()})
-        bands = tangent.rhythms(front.band)
-
-        def measure(session: Session, blocks: Blocks, last: np.ndarray) -> np.ndarray:
-            own = [listening.personal[session.person]] if listening.personal else []
-            paths = [front.spectra(self._padded(filters)) for filters in (listening.filters, *own)]
-            paths += [front.powers(bands[name], np.vstack(list(sets))) for name, sets in rhythms.items()]
-            return features(blocks, paths, long_mean, last)
-
-        spectra, powers = np.hsplit(
-            windows.collect(front, measure, "spectra"), [spectral * (1 + bool(listening.personal))]
-        )
-        by_subset = powers.reshape(len(labels), len(rhythms), len(subsets), -1 if rhythms else 0)
-        powers_of = [by_subset[:, :, index].reshape(len(labels), -1) for index in range(len(subsets))]
-        gain = np.append(np.full(spectral, self.relative / spectral), np.zeros(powers_of[0].shape[1]))
-        dimensions = self.dimensions or len(self.classes_) - 1
-
-        pooled = [np.hstack([spectra[:, :spectral], own]) for own in powers_of]
-        head = fit_head(pooled, labels, subsets, members, dimensions, gain)
+        labels, subsets = np.searchsorted(self.classes_, windows.labels), windows.subsets()
         alarms = np.isin(np.array(windows.dataset.classes)[self.classes_], windows.dataset.alarm_classes)
         resting = int(alarms.argmin())
-        personal = [np.hstack([spectra[:, -spectral:], own]) for own in powers_of]
-        kept = _subtract_baselines(personal, windows, self.classes_[resting])
-        calibrated = None
+        listening = self._listen(windows.dataset, front).padded(len(self.channels))
+        rhythms = self._tangent_filters(windows, front, subsets)
+        members = self._members(listening, len(front.frequencies_hz), rhythms)
+        pooled, personal = measure(windows, front, listening, rhythms, long_mean)
+
+        spectral = np.arange(pooled[0].shape[1]) < len(listening.names) * len(front.frequencies_hz)
+        gain = self.relative * spectral / spectral.sum()
+        dimensions = self.dimensions or len(self.classes_) - 1
+        head, calibrated = fit_head(pooled, labels, subsets, members, dimensions, gain), None
+        kept = subtract_baselines(personal, windows, self.classes_[resting])
         if len(np.unique(labels[kept])) == len(self.classes_):
             parts = [x[kept] for x in personal], labels[kept], [subset[kept] for subset in subsets]
             calibrated = fit_head(*parts, members, dimensions, gain)
@@ -123,8 +114,7 @@ class Ensemble(Method):
         self.members_ = tuple(member.name for member in members)
         self._ship(listening, head, calibrated, resting, alarms)
         self._show(listening, head, calibrated, front)
-        paths = [front.spectra(self._padded(listening.filters))]
-        paths += [front.powers(bands[name], sets[0]) for name, sets in rhythms.items()]
+        paths = [front.spectra(listening.filters), *(front.powers(n, sets[0]) for n, sets in rhythms.items())]
         vote = Vote(self._votes(head), self.vote == "hard", name="vote")
         smoothing = [long_mean] if long_mean else []
         return [*front.stages(paths), head.reducer, *smoothing, head.svm, Softmax(name="members"), vote]
@@ -132,10 +122,6 @@ class Ensemble(Method):
     @property
     def _eeg(self) -> list[str]:
         return [name for name in self.channels if name not in self.eog]
-
-    def _padded(self, rows: np.ndarray) -> np.ndarray:
-        """With zeros for the eye references."""
-        return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, len(self.channels) - rows.shape[-1])])
 
     def _listen(self, dataset: Dataset, front: Front) -> Listening:
         eeg, built_in = self._eeg, self.templates in ("learned", "dipoles")
@@ -171,24 +157,25 @@ class Ensemble(Method):
         self, windows: Windows, front: Front, subsets: list[np.ndarray]
     ) -> dict[str, np.ndarray]:
         """For each rhythm, (subsets, filters, channels)."""
-        eeg, names = len(self._eeg), tangent.rhythms(front.band)
+        eeg, names = len(self._eeg), front.rhythms
         if not self.tangent or eeg < 2 or not names:
             return {}
         covariances = windows.collect(
             front, lambda _, blocks, last: tangent.window_covariances(blocks, front, last, eeg), "covariances"
         )
         filters = tangent.fit_filters(covariances, windows.labels, subsets, self.relative)
-        return {name: self._padded(sets) for name, sets in zip(names, filters, strict=True)}
+        eyes = ((0, 0), (0, 0), (0, len(self.channels) - eeg))
+        return {name: np.pad(sets, eyes) for name, sets in zip(names, filters, strict=True)}
 
-    def _members(self, listening: Listening, spectral: int, rhythms: dict[str, int]) -> list[Member]:
+    def _members(self, listening: Listening, bins: int, rhythms: dict[str, np.ndarray]) -> list[Member]:
         """The spectral members share much of what they see, so each family gets half of the vote."""
-        spectra = np.split(np.arange(spectral), len(listening.names))
+        spectra = np.arange(len(listening.names) * bins).reshape(-1, bins)
         members = [
             Member(name, self.reducer, columns, 1 / len(spectra))
             for name, columns in zip(listening.names, spectra, strict=True)
         ]
-        for name, count in rhythms.items():
-            columns = members[-1].columns[-1] + 1 + np.arange(count)
+        for name, sets in rhythms.items():
+            columns = members[-1].columns[-1] + 1 + np.arange(sets.shape[1])
             members.append(Member(f"{name} covariance", "lda", columns, 1 / len(rhythms)))
         return members
 
@@ -213,7 +200,7 @@ class Ensemble(Method):
             )
             return
         if listening.matches:
-            self.extras_[keys.TEMPLATES] = listening.maps
+            self.extras_[keys.TEMPLATES] = listening.maps[:, : len(self._eeg)]
             self.extras_[keys.MATCH_R] = np.array([self.match_r])
         self.extras_[keys.CALIBRATED_LANDMARKS] = landmarks(calibrated)
         vote = Vote(self._votes(calibrated), name="vote")
@@ -222,33 +209,23 @@ class Ensemble(Method):
                 self.extras_[f"{keys.HEAD}{stage.name}.{field}"] = getattr(stage, field)
 
     def _show(self, listening: Listening, head: Head, calibrated: Head | None, front: Front) -> None:
-        filters, maps = self._padded(listening.filters), self._padded(listening.maps)
-        self.components_ = Components(listening.names, filters, maps)
+        self.components_ = Components(listening.names, listening.filters, listening.maps)
         self.exhibits_ += exhibits.of_members(self.members_, head, calibrated, self._votes(head))
         self.exhibits_.append(exhibits.of_spectra(listening.names, head, front.frequencies_hz))
         if listening.matches:
-            self.exhibits_ += exhibits.of_matches(replace(listening, maps=maps))
+            self.exhibits_ += exhibits.of_matches(listening)
 
     def _check_settings(self) -> None:
         choose(self.source, ("components", "channels"), "source")
         choose(self.reducer, REDUCERS, "reducer")
+        if not Path(self.templates).suffix:
+            choose(self.templates, ("learned", "dipoles"), "kind of template")
         choose(self.vote, ("soft", "hard"), "vote")
         self.band_pass()  # refuses a band that the rate cannot carry
         limits = {"match_r": 1, "long_share": 1, "long_s": 3600, "dimensions": 8}
         for name, most in limits.items():
             if not 0 <= (value := getattr(self, name) or 0) <= most:
                 raise InputError(f"the ensemble's {name} must be from 0 to {most}, not {value}")
-
-
-def _subtract_baselines(features_of: list[np.ndarray], windows: Windows, resting: int) -> np.ndarray:
-    """Take each person's baseline out of their features, in place. Returns the windows left to train on."""
-    kept, people = np.zeros(len(windows.labels), bool), windows.people
-    for person, baseline in windows.baselines(resting).items():
-        for x in features_of:
-            x[people == person] -= x[baseline].mean(axis=0)
-        kept[people == person] = True
-        kept[baseline] = False
-    return kept
 
 
 def _excerpts(dataset: Dataset) -> list[np.ndarray]:

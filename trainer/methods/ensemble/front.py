@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import signal
@@ -12,6 +13,7 @@ from trainer.dataset import Session
 HOP_S = 0.256  # half of the paper's segment of 128 samples at 250 Hz
 BIN_HZ = 250 / 256  # the paper's spacing
 RATE_MARGIN = 2.05  # the rate after decimation, in upper band edges
+RHYTHMS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
 _VALUES_AT_ONCE = 1 << 21
 
 
@@ -57,22 +59,27 @@ class Front:
         low, high = self.band
         return np.linspace(low, high, max(round((high - low) / BIN_HZ), 2))
 
-    def band_pass(self) -> Filter:
-        # Elliptic, because decimation folds 50 Hz onto alpha and 60 Hz onto delta: both must be 60 dB down.
-        low_pass = signal.ellip(6, 0.5, 60, self.band[1], fs=self.rate_hz, output="sos")
-        high_pass = signal.butter(2, self.band[0], "highpass", fs=self.rate_hz, output="sos")
-        return Filter(np.vstack([high_pass, low_pass]), self.decimate, name="band")
+    @property
+    def rhythms(self) -> dict[str, tuple[float, float]]:
+        """The parts of the rhythms that lie in the band."""
+        parts = {
+            name: (max(low, self.band[0]), min(high, self.band[1])) for name, (low, high) in RHYTHMS.items()
+        }
+        return {name: (low, high) for name, (low, high) in parts.items() if high - low >= 2}
 
-    def rhythm(self, band: tuple[float, float]) -> Filter:
-        return Filter(signal.butter(2, band, "bandpass", fs=self.low_rate_hz, output="sos"))
+    def band_pass(self) -> Filter:
+        return Filter(_pass_band(self.band, self.rate_hz), self.decimate, name="band")
+
+    def rhythm(self, name: str) -> Filter:
+        return Filter(_rhythm_band(self.rhythms[name], self.low_rate_hz))
 
     def spectra(self, filters: np.ndarray) -> list[Stage]:
         segment = 2 * self.hop // self.decimate
         welch = Spectrum.welch(segment, self.low_rate_hz, self.frequencies_hz, self.blocks - 1)
         return [Spatial(filters, name="sources"), Window(segment), welch]
 
-    def powers(self, band: tuple[float, float], filters: np.ndarray) -> list[Stage]:
-        return [Spatial(filters), self.rhythm(band), Power(blocks=self.blocks, floor=1e-6)]
+    def powers(self, rhythm: str, filters: np.ndarray) -> list[Stage]:
+        return [Spatial(filters), self.rhythm(rhythm), Power(blocks=self.blocks, floor=1e-6)]
 
     def stages(self, paths: Sequence[Sequence[Stage]]) -> list[Stage]:
         return [self.band_pass(), *(paths[0] if len(paths) == 1 else [Branches(paths)])]
@@ -112,3 +119,15 @@ class Front:
             counts = np.maximum(-((starts - stops) // self.hop), self.settle + self.blocks)
             leads = counts * self.hop - (stops - starts)
         return starts, leads, counts, np.cumsum(counts) - counts
+
+
+@cache
+def _pass_band(band: tuple[float, float], rate_hz: float) -> np.ndarray:
+    # Elliptic, because decimation folds 50 Hz onto alpha and 60 Hz onto delta: both must be 60 dB down.
+    low_pass = signal.ellip(6, 0.5, 60, band[1], fs=rate_hz, output="sos")
+    return np.vstack([signal.butter(2, band[0], "highpass", fs=rate_hz, output="sos"), low_pass])
+
+
+@cache
+def _rhythm_band(band: tuple[float, float], rate_hz: float) -> np.ndarray:
+    return signal.butter(2, band, "bandpass", fs=rate_hz, output="sos")

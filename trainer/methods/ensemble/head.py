@@ -1,7 +1,7 @@
 """From features to the vote: a reducer, an RBF SVM and calibrated probabilities for each member."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,12 +11,12 @@ from sklearn.svm import SVC
 from edge.stages import Affine, KernelSum
 from trainer.methods.ensemble.reducers import REDUCERS, evenly
 
-# On scores of unit variance. A narrow kernel would learn each training person's cluster, and would fall back
-# to its bias for a driver who is drowsier than any of them.
-GAMMA = 0.1
+GAMMA = 0.1  # on scores of unit variance; a narrow kernel would learn each training person's cluster
 SVM_SAMPLES = 300
 CENTRES = 12  # for each dimension: so wide a kernel needs no more
 SKILL_FLOOR = 0.1  # added to every member's skill, which a handful of people measures only roughly
+_FINEST_SPACING = 0.25
+_TABLE_RIDGE = 0.1  # keeps a centre with few neighbours at the SVM's own value
 _SLOPE_PRIOR = 0.05  # weight of the pull of Platt's slope towards one; it also bounds separable classes
 _OFFSET_PRIOR = 0.05
 
@@ -62,17 +62,17 @@ def fit_head(
         weights[member.columns, index] = projection
         scores = own[0] @ projection + bias[index]
         held_out = _held_out_scores(scores, own, labels, subsets, member.reducer)
-        centres, coefficients, offsets = _svm(scores, labels)
-        decisions = _kernels(held_out, centres) @ coefficients + offsets
+        table = _svm(scores, labels)
+        decisions = table.kernels(held_out[None])[0] @ table.weights[0]
         slope, shift = _platt(decisions, labels)
-        machines.append((centres, slope * coefficients, slope * offsets + shift))
+        machines.append((table.centres, table.gamma, slope * table.weights, shift[None]))
         log_p = log_softmax(slope * decisions + shift, axis=1)
         skills.append(1 + _balance(labels) @ log_p[np.arange(len(labels)), labels] / np.log(len(classes)))
         accuracies.append(_balance(labels) @ (log_p.argmax(axis=1) == labels))
     weights -= gain[:, None, None] * weights.sum(axis=0)
     reducer = Affine.dense(weights.reshape(len(gain), -1), bias.ravel(), len(members), name="reducer")
-    centres, coefficients, offsets = (np.stack(part) for part in zip(*machines, strict=True))
-    svm = KernelSum(centres, np.full(len(members), GAMMA / dimensions), coefficients, offsets, name="svm")
+    centres, gamma, values, offsets = (np.concatenate(part) for part in zip(*machines, strict=True))
+    svm = KernelSum(centres, gamma, values, offsets, normalise=True, name="svm")
     votes = np.array([member.share for member in members]) * (SKILL_FLOOR + np.maximum(skills, 0))
     means = np.array([features[0][labels == label].mean(axis=0) for label in classes])
     return Head(
@@ -118,42 +118,41 @@ def _held_out_scores(
     return held_out
 
 
-def _svm(scores: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centres, (centres, classes) coefficients and offsets of one SVM for each class against the rest.
+def _svm(scores: np.ndarray, labels: np.ndarray) -> KernelSum:
+    """One SVM for each class against the rest, as a smooth table of their decisions.
 
-    The support vectors are exchanged for a few centres by least squares, here and not at export, because the
-    head for calibrated wearers travels outside the exported graph.
+    Far from its support vectors an RBF SVM falls back to its bias, so a driver drowsier than any in training
+    would read as undecided. Normalised kernels hold the value at the edge of the data, and few are needed.
     """
     kept = evenly(labels, SVM_SAMPLES)
-    x, y, dimensions = scores[kept], labels[kept], scores.shape[1]
-    classes = labels.max() + 1
+    x, y, classes = scores[kept], labels[kept], labels.max() + 1
     machines = [
-        SVC(gamma=GAMMA / dimensions, class_weight="balanced").fit(x, y == label)
+        SVC(gamma=GAMMA / x.shape[1], class_weight="balanced").fit(x, y == label)
         for label in range(int(classes == 2), classes)
     ]
-    probes = np.vstack([x, 2 * x])  # a new person may lie beyond everyone seen
-    offsets = np.array([machine.intercept_[0] for machine in machines])
-    sums = np.column_stack([_kernels(probes, m.support_vectors_) @ m.dual_coef_[0] for m in machines])
-    centres = _spread_out(probes, CENTRES * dimensions)
-    basis = _kernels(probes, centres)
-    coefficients = np.linalg.solve(basis.T @ basis + 1e-3 * np.eye(len(centres)), basis.T @ sums)
-    if classes == 2:
-        return centres, coefficients * [-0.5, 0.5], offsets * [-0.5, 0.5]
-    return centres, coefficients, offsets
+
+    def decide(points: np.ndarray) -> np.ndarray:
+        decisions = np.column_stack([machine.decision_function(points) for machine in machines])
+        return decisions * [-0.5, 0.5] if classes == 2 else decisions
+
+    centres, spacing = _spread_out(x, CENTRES * x.shape[1])
+    values = decide(centres)
+    table = KernelSum(centres[None], np.array([spacing**-2]), values[None], np.zeros((1, classes)), True)
+    basis = table.kernels(x[None])[0]
+    normal = basis.T @ basis + _TABLE_RIDGE * np.eye(len(centres))
+    return replace(
+        table, weights=(values + np.linalg.solve(normal, basis.T @ (decide(x) - basis @ values)))[None]
+    )
 
 
-def _spread_out(points: np.ndarray, count: int) -> np.ndarray:
-    """`count` of the points, each as far as can be from those before it."""
+def _spread_out(points: np.ndarray, count: int) -> tuple[np.ndarray, float]:
+    """`count` of the points, each as far as can be from those before it, and about how far apart they lie."""
     chosen = [points.mean(axis=0)]
     distances = np.full(len(points), np.inf)
     while len(chosen) < count:
         distances = np.minimum(distances, np.linalg.norm(points - chosen[-1], axis=1))
         chosen.append(points[distances.argmax()])
-    return np.array(chosen)
-
-
-def _kernels(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    return np.exp(-GAMMA * ((points[:, None] - centres) ** 2).mean(axis=2))
+    return np.array(chosen), max(1.5 * distances.max(), _FINEST_SPACING)
 
 
 def _platt(decisions: np.ndarray, labels: np.ndarray) -> tuple[float, np.ndarray]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edge.calibration.matching import Match, match, own_filters
+from edge.calibration.matching import Match, agreeing, match, own_filters
 from trainer.methods.ensemble.people import Sources
 from trainer.methods.ensemble.templates import fallback_channels, pooled_covariance, stand_in_filters
 
@@ -20,6 +20,14 @@ class Listening:
     matches: dict[str, list[Match]] = field(default_factory=dict)
     personal: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def padded(self, channels: int) -> "Listening":
+        """With zeros for the eye references that follow the EEG channels."""
+        eyes = ((0, 0), (0, channels - self.filters.shape[1]))
+        personal = {name: np.pad(filters, eyes) for name, filters in self.personal.items()}
+        return Listening(
+            self.names, np.pad(self.filters, eyes), np.pad(self.maps, eyes), self.matches, personal
+        )
+
 
 def to_channels(channels: Sequence[str], lateral: bool) -> Listening:
     names = fallback_channels(channels, lateral)
@@ -31,7 +39,10 @@ def to_components(
     names: Sequence[str], templates: np.ndarray, people: dict[str, Sources], threshold: float
 ) -> Listening:
     filters = stand_in_filters(templates, pooled_covariance(list(people.values())))
-    matches = {name: match(templates, own.maps, threshold) for name, own in people.items()}
+    matches = {
+        name: match(templates, own.maps, threshold, agreeing(filters, own.filters, own.covariance))
+        for name, own in people.items()
+    }
     personal = {
         name: own_filters(filters, own.filters, own.maps, matches[name]) for name, own in people.items()
     }

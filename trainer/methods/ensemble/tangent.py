@@ -8,15 +8,8 @@ from edge.stages import Clock
 from trainer import tangent_filters as ts
 from trainer.methods.ensemble.front import Blocks, Front
 
-RHYTHMS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
 FILTERS = 8  # for each rhythm
 _WINDOWS_WORTH = 20  # the penalty is C = 1 on this many independent windows, however many there are
-
-
-def rhythms(band: tuple[float, float]) -> dict[str, tuple[float, float]]:
-    """The parts of the rhythms that lie in `band`."""
-    parts = {name: (max(low, band[0]), min(high, band[1])) for name, (low, high) in RHYTHMS.items()}
-    return {name: (low, high) for name, (low, high) in parts.items() if high - low >= 2}
 
 
 def window_covariances(blocks: Blocks, front: Front, last: np.ndarray, eeg: int) -> np.ndarray:
@@ -25,8 +18,8 @@ def window_covariances(blocks: Blocks, front: Front, last: np.ndarray, eeg: int)
     excerpts = blocks.signal[last[:, None] + steps, :eeg]
     clock = Clock(reset=steps == steps[0], ready=steps == 0)
     covariances = []
-    for band in rhythms(front.band).values():
-        windows = front.rhythm(band).apply(excerpts, clock)[:, front.settle :].transpose(0, 2, 1, 3)
+    for name in front.rhythms:
+        windows = front.rhythm(name).apply(excerpts, clock)[:, front.settle :].transpose(0, 2, 1, 3)
         covariances.append(ts.covariances(windows.reshape(len(last), eeg, -1)))
     return np.stack(covariances, axis=1)
 

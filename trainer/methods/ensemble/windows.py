@@ -1,13 +1,14 @@
 """Choose a bounded set of training windows, and compute their features one recording at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from edge.stages import RunningMean, Stage
+from edge.stages import RunningMean
 from trainer.dataset import Dataset, Session
 from trainer.methods.ensemble.front import Blocks, Front
+from trainer.methods.ensemble.listening import Listening
 from trainer.methods.ensemble.reducers import evenly
 from trainer.progress import track
 
@@ -37,14 +38,14 @@ class Windows:
         return [np.ones(len(fold), bool), *(part for part in parts if len(set(self.labels[part])) > 1)]
 
     def collect(
-        self, front: Front, measure: Callable[[Session, Blocks, np.ndarray], np.ndarray], description: str
+        self, front: Front, compute: Callable[[Session, Blocks, np.ndarray], np.ndarray], description: str
     ) -> np.ndarray:
-        """Join `measure(session, its blocks, the last block of each chosen window)` over the sessions."""
+        """Join `compute(session, its blocks, the last block of each chosen window)` over the sessions."""
         parts = []
         for number in track(np.unique(self.session), description):
             session = self.dataset.sessions[number]
             blocks = front.read(session)
-            parts.append(measure(session, blocks, blocks.last[self.index[self.session == number]]))
+            parts.append(compute(session, blocks, blocks.last[self.index[self.session == number]]))
         return np.concatenate(parts)
 
     def baselines(self, label: int) -> dict[str, np.ndarray]:
@@ -55,7 +56,7 @@ class Windows:
         return {str(name): rows[: min(limit, len(rows) // 2)] for name, rows in own.items() if len(rows) > 1}
 
 
-def choose_windows(dataset: Dataset, front: Front, groups: np.ndarray | None = None) -> Windows:
+def choose_windows(dataset: Dataset, front: Front) -> Windows:
     """Windows at which the device would be ready, shared evenly between each person's classes."""
     counts = [len(session.ends) for session in dataset.sessions]
     session = np.repeat(np.arange(len(counts)), counts)
@@ -64,16 +65,50 @@ def choose_windows(dataset: Dataset, front: Front, groups: np.ndarray | None = N
     labels = dataset.labels
     ready = np.flatnonzero(np.concatenate([front.last_blocks(s) >= 0 for s in dataset.sessions]))
     kept = ready[evenly((people[session] * len(dataset.classes) + labels)[ready], MAX_WINDOWS)]
-    groups = dataset.groups() if groups is None else groups
-    return Windows(dataset, session[kept], index[kept], labels[kept], groups[kept])
+    return Windows(dataset, session[kept], index[kept], labels[kept], dataset.groups()[kept])
 
 
-def features(
-    blocks: Blocks, paths: Sequence[Sequence[Stage]], long_mean: RunningMean | None, last: np.ndarray
-) -> np.ndarray:
-    """(windows, features). The device takes the long mean after the reducer; both are linear, so it is the same."""
-    x = np.hstack([blocks.through(path).reshape(len(blocks.signal), -1) for path in paths])
-    return x[last] if long_mean is None else long_mean.apply(x[:, None], blocks.clock)[last, 0]
+def measure(
+    windows: Windows,
+    front: Front,
+    listening: Listening,
+    rhythms: dict[str, np.ndarray],
+    long_mean: RunningMean | None,
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The features behind the model's own filters, and behind each person's.
+
+    Each is a (windows, features) array for every subset that `rhythms` has filters from. The device takes the
+    long mean after the reducer; both are linear, so taking it here comes to the same.
+    """
+
+    def of_session(session: Session, blocks: Blocks, last: np.ndarray) -> np.ndarray:
+        own = [listening.personal[session.person]] if listening.personal else []
+        paths = [front.spectra(filters) for filters in (listening.filters, *own)]
+        paths += [front.powers(name, np.vstack(list(sets))) for name, sets in rhythms.items()]
+        x = np.hstack([blocks.through(path).reshape(len(blocks.signal), -1) for path in paths])
+        return x[last] if long_mean is None else long_mean.apply(x[:, None], blocks.clock)[last, 0]
+
+    width, subsets = len(listening.names) * len(front.frequencies_hz), len(windows.subsets())
+    spectra, powers = np.hsplit(
+        windows.collect(front, of_session, "spectra"), [width * (2 if listening.personal else 1)]
+    )
+    powers = powers.reshape(len(powers), len(rhythms), subsets, -1 if rhythms else 0)
+    by_subset = [powers[:, :, index].reshape(len(powers), -1) for index in range(subsets)]
+    pooled, personal = (
+        [np.hstack([own, part]) for part in by_subset] for own in (spectra[:, :width], spectra[:, -width:])
+    )
+    return pooled, personal
+
+
+def subtract_baselines(features_of: list[np.ndarray], windows: Windows, resting: int) -> np.ndarray:
+    """Take each person's baseline out of their features, in place. Returns the windows left to train on."""
+    kept, people = np.zeros(len(windows.labels), bool), windows.people
+    for person, baseline in windows.baselines(resting).items():
+        for x in features_of:
+            x[people == person] -= x[baseline].mean(axis=0)
+        kept[people == person] = True
+        kept[baseline] = False
+    return kept
 
 
 def usual_long_s(dataset: Dataset, paper_s: float) -> float:

@@ -1,0 +1,102 @@
+"""Calibration and adaptation on simulated drivers, whose sources are known. It says nothing of real people."""
+
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import butter, sosfiltfilt
+
+from benchmarks.across_people import mean_and_error, predict, print_scores, scores
+from edge.alarm import ALARM, AlarmPolicy, risk
+from edge.calibration import calibrate
+from edge.model import Model
+from edge.profile import Profile
+from edge.stream import Stream
+from firmware_bridge import amplifiers
+from trainer.loading import load_dataset
+from trainer.recipe import Recipe
+from trainer.simulator import Course, Drive, simulate_drive
+from trainer.training import train
+
+AMPLIFIER = amplifiers.get("cyton-daisy")
+RATE_HZ = AMPLIFIER.rate_hz
+LABELS = {"reaction_times": "251,252:253", "subject": r"(\d+)"}
+TRAINING, UNSEEN = range(8), range(100, 112)
+CALIBRATION = round(180 * RATE_HZ)
+SLOW_ONSET = Course(((0, 0), (300, 0), (3600, 1)))
+AWAKE = Course(((0, 0), (3600, 0)))
+DRIFTING = ("P7", "P8", "O1", "O2", "P3", "P4")
+DRIFT_GAIN = 1.5
+
+
+def drive(seed: int, minutes: float = 10, **options) -> Drive:
+    return simulate_drive(seed, minutes, AMPLIFIER.positions, RATE_HZ, **options)
+
+
+def recovery(filters: np.ndarray, names: list[str], truth: Drive) -> float:
+    """Mean |r|, from 1 to 30 Hz and after the calibration, of each planted rhythm with the member named after it."""
+    sos = butter(4, (1, 30), "bandpass", fs=RATE_HZ, output="sos")
+    heard = sosfiltfilt(sos, filters @ truth.recording.samples_uv)[:, CALIBRATION:]
+    pairs = [
+        (row, truth.sources_uv[name]) for row, name in zip(heard, names, strict=False) if name in truth.maps
+    ]
+    return np.mean(
+        [abs(np.corrcoef(row, sosfiltfilt(sos, source)[CALIBRATION:])[0, 1]) for row, source in pairs]
+    )
+
+
+def calibration(model: Model) -> None:
+    rows, recovered = defaultdict(list), defaultdict(list)
+    for seed in UNSEEN:
+        truth = drive(seed)
+        dataset = load_dataset({str(seed): truth.recording}, Recipe(**LABELS))
+        (session,) = dataset.sessions
+        later = session.only([(CALIBRATION, session.length)], dataset.window)
+        profile = calibrate(model, truth.recording.samples_uv[:, :CALIBRATION])
+        for name, tensors in (("no calibration", {}), ("calibrated", profile.tensors)):
+            pipeline = model.pipeline.with_tensors(tensors)
+            rows[name].append(scores(predict(pipeline, dataset, [later])))
+            filters = pipeline.stage("sources").matrix
+            recovered[name].append(recovery(filters, model.extras["members"].tolist(), truth))
+    print(f"{len(UNSEEN)} unseen drivers\n")
+    print_scores(rows)
+    for name, values in recovered.items():
+        print(f"|r| of members with the planted sources, {name}: {mean_and_error(values)}")
+
+
+def monitored(model: Model, profile: Profile, samples_uv: np.ndarray, adapt: bool) -> tuple[float, float]:
+    """The minute of the first alarm, and the mean risk over the last ten."""
+    decisions = Stream(model, profile=profile, adapt=adapt).push(samples_uv)
+    policy, risks = AlarmPolicy(), [risk(decision, model.card.alarm_classes) for decision in decisions]
+    alarms = [d.t for d, r in zip(decisions, risks, strict=True) if policy.update(d.t, d.state, r) == ALARM]
+    late = [r for d, r in zip(decisions, risks, strict=True) if r is not None and d.t > decisions[-1].t - 600]
+    return min(alarms, default=np.nan) / 60, np.mean(late)
+
+
+def adaptation(model: Model) -> None:
+    print("\n| driver | hour | first alarm, minute | with --adapt | last risk | with --adapt |")
+    print("|---|---|---|---|---|---|")
+    for seed in UNSEEN[:4]:
+        drowsy = drive(seed, 60, course=SLOW_ONSET).recording.samples_uv
+        awake = drive(seed, 60, course=AWAKE, offset_uv=0).recording.samples_uv
+        awake[np.isin(AMPLIFIER.positions, DRIFTING)] *= np.linspace(1, DRIFT_GAIN, awake.shape[1])
+        for name, samples_uv in (("grows drowsy", drowsy), ("alert, electrodes drift", awake)):
+            profile = calibrate(model, samples_uv[:, :CALIBRATION])
+            minutes, risks = np.transpose([monitored(model, profile, samples_uv, a) for a in (False, True)])
+            cells = ["none" if np.isnan(m) else f"{m:.1f}" for m in minutes] + [f"{r:.2f}" for r in risks]
+            print(f"| {seed} | {name} | {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        recordings = {str(seed): drive(seed).recording for seed in TRAINING}
+        model = train(
+            recordings, Path(folder, "model"), method="ensemble", recipe={**LABELS, "split": "none"}
+        )
+        calibration(model)
+        adaptation(model)
+
+
+if __name__ == "__main__":
+    main()

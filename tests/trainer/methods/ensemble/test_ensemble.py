@@ -1,0 +1,162 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+from sklearn.base import clone
+
+from benchmarks.across_people import fit, leave_one_out, predict, scores
+from edge.pipeline import Pipeline
+from edge.stages import RunningMean
+from firmware_bridge.errors import InputError
+from tests import simulated_drivers as drivers
+from trainer.dataset import Dataset, Session, hold
+from trainer.loading import load_dataset
+from trainer.methods.ensemble import PAPER_VARIANTS, Ensemble, people, windows
+from trainer.methods.ensemble.front import Front
+from trainer.methods.ensemble.listening import to_channels
+from trainer.recipe import Recipe
+
+
+@pytest.fixture(scope="module")
+def dataset():
+    return drivers.labelled(range(3))
+
+
+def rhythmic_epochs(hertz, channels, count=30, seed=0):
+    """Three seconds at 128 Hz; each class has a rhythm of its own in the last channel."""
+    random = np.random.default_rng(seed)
+    labels = np.arange(count * len(hertz)) % len(hertz)
+    epochs_uv = 5 * random.standard_normal((len(labels), channels, 384))
+    phases = np.outer(np.array(hertz)[labels], np.arange(384) / 128) + random.random((len(labels), 1))
+    epochs_uv[:, -1] += 8 * np.sin(2 * np.pi * phases)
+    return epochs_uv, labels
+
+
+@pytest.mark.parametrize("rate_hz", [125.0, 160.0, 250.0, 500.0])
+def test_mains_cannot_fold_onto_the_rhythms(rate_hz):
+    front = Front(rate_hz, (1.0, 30.0), 32, 7, 2, False)
+    _, response = signal.sosfreqz(front.band_pass().sos, [10, 29, 50, 60], fs=rate_hz)
+    assert 60 < front.low_rate_hz <= 80
+    assert (np.abs(response[:2]) > 0.9).all() and (np.abs(response[2:]) <= 1.001e-3).all()
+
+
+def test_training_sees_the_features_that_the_device_computes():
+    samples_uv = 1e4 + 20 * np.random.default_rng(0).standard_normal((2, 4000))
+    ends = np.array([250, 1000, 1990, 2500, 4000])
+    session = Session("s", "", ends, np.array([0, 0, 1, 1, 0]), (2000,), "", hold(samples_uv), 4000)
+    dataset = Dataset((session,), ("O1", "O2"), 125.0, ("a", "b"), 2.0, "states")
+    front, long_mean = Front(125.0, (1.0, 30.0), 32, 7, 2, False), RunningMean(20, 0.5)
+    chosen = windows.choose_windows(dataset, front)
+    assert chosen.index.tolist() == [1, 2, 3, 4]  # the first ends in the warm-up
+    rhythms = {"alpha": np.tile([[1.0, -1.0]], (len(chosen.subsets()), 1, 1))}
+    (features, *_), _ = windows.measure(
+        chosen, front, to_channels(dataset.channels, False), rhythms, long_mean
+    )
+
+    paths = [front.spectra(np.eye(2)), front.powers("alpha", rhythms["alpha"][0])]
+    device = Pipeline(2, 32, [*front.stages(paths), long_mean], settle=2)
+    whole = np.hstack([samples_uv[:, : 62 * 32], samples_uv[:, 2000 : 2000 + 62 * 32]])
+    streamed, _ = device.run(whole, reset=np.arange(124) == 62)
+    np.testing.assert_allclose(features, streamed[[30, 61, 62 + 14, 123], 0], atol=1e-6)
+
+
+def test_an_unseen_driver_is_read_whatever_the_amplifiers_gain():
+    pipeline = drivers.trained_model().pipeline
+    for course, label in ((drivers.ALERT, 0), (drivers.DROWSY, 1)):
+        samples_uv = drivers.samples(50, 1, course)
+        output, ready = pipeline.run(samples_uv)
+        assert (output[ready, 0].argmax(axis=1) == label).mean() > 0.8
+        np.testing.assert_allclose(pipeline.run(3 * samples_uv)[0][ready], output[ready], atol=1e-3)
+
+
+def test_the_papers_settings_give_its_members_and_a_hard_vote(dataset):
+    method = fit(dataset, **PAPER_VARIANTS["nwfe", "components"])
+    assert set(method.members_) == {
+        "frontal",
+        "central",
+        "left motor",
+        "right motor",
+        "parietal",
+        "occipital",
+    }
+    assert "occipital 3" in method.notes_[0]
+    predictions = predict(method.pipeline_, dataset, drivers.labelled([50]).sessions, method.members_)
+    predictions = predictions.where(predictions.decided)
+    votes = sum(p.argmax(axis=1) for p in predictions.members.values())
+    assert (predictions.probabilities.argmax(axis=1) == (votes > 3))[votes != 3].all()
+    assert scores(predictions)[0] > 0.8
+
+
+def test_with_no_match_the_members_are_channels_and_it_says_so(dataset):
+    method = fit(dataset, match_r=1.0, lateral=False, tangent=False)
+    assert method.members_ == ("C3", "O1", "F3", "T7", "P3")
+    assert "no component matched" in method.notes_[0]
+
+
+def test_each_persons_ica_is_computed_once_and_a_damaged_cache_is_replaced(dataset, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    front, own = Front(125.0, (1.0, 30.0), 32, 7, 2, False), dataset.sessions[:1]
+    first = people.person_sources(own, front, 16, "jade", 0)
+    unreadable = [replace(own[0], load=None)]
+    np.testing.assert_array_equal(people.person_sources(unreadable, front, 16, "jade", 0).maps, first.maps)
+    (path,) = tmp_path.rglob("*.npz")
+    path.write_bytes(path.read_bytes()[:900])
+    np.testing.assert_array_equal(people.person_sources(own, front, 16, "jade", 0).maps, first.maps)
+    people.person_sources(dataset.sessions[1:2], front, 16, "jade", 0)
+    assert len(list(tmp_path.rglob("*.npz"))) == 2
+
+
+@pytest.mark.parametrize("channels", [["Fp1"], ["O1", "O2"], [f"Ch{n}" for n in range(7)]])
+def test_cut_epochs_of_three_classes_on_small_and_unnamed_caps(channels):
+    names = np.array(["theta", "alpha", "beta"])
+    epochs_uv, labels = rhythmic_epochs((6, 10, 20), len(channels))
+    method = clone(Ensemble(rate_hz=128, channels=channels)).fit(epochs_uv, names[labels])
+    unseen, truth = rhythmic_epochs((6, 10, 20), len(channels), seed=1)
+    assert method.score(unseen, names[truth]) > 0.95
+    assert method.pipeline_.long_blocks == 0
+    assert "members are channels" in method.notes_[0]
+
+
+def test_an_empty_class_is_left_out(dataset):
+    sessions = [replace(session, labels=3 * session.labels) for session in dataset.sessions]
+    method = fit(
+        replace(dataset.subset(sessions), classes=("a", "b", "c", "d")), source="channels", tangent=False
+    )
+    assert method.classes_.tolist() == [0, 3]
+    assert method.pipeline_.output_shape == (1, 2)
+
+
+def test_the_long_window_is_shorter_than_the_states_last():
+    ends = np.arange(1, 301) * 200
+    session = Session("s", "", ends, np.arange(300) // 10 % 2, (), "", None, 60_000)
+    alternating = Dataset((session,), ("Cz",), 100.0, ("a", "b"), 2.0, "states")
+    assert windows.usual_long_s(alternating, 90) == pytest.approx(10, abs=0.5)
+    assert windows.usual_long_s(replace(alternating, kind="trials"), 90) == 0
+    assert windows.usual_long_s(alternating.subset([replace(session, labels=0 * ends)]), 90) == 90
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"reducer": "nwef"}, "nwfe"),
+        ({"vote": "hart"}, "hard"),
+        ({"templates": "dipole"}, "dipoles"),
+        ({"long_s": -1}, "long_s"),
+        ({"long_share": float("nan")}, "long_share"),
+        ({"band": (1, 70)}, "--band"),
+        ({"window_s": 0.05}, "--window"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        Ensemble(rate_hz=128, channels=["Cz"], **settings).fit(*rhythmic_epochs((6, 10), 1, count=5))
+
+
+@pytest.mark.slow
+def test_mental_arithmetic_is_recognised_in_people_left_out(data):
+    recipe = Recipe(files="*_1.edf=rest,*_2.edf=arithmetic", subject=r"Subject(\d+)", device="cyton-daisy")
+    real = load_dataset(sorted((data / "eegmat").glob("*.edf")), recipe)
+    people = [scores(predict(fit(train).pipeline_, real, held)) for train, held in leave_one_out(real)]
+    accuracy, auc = np.mean(people, axis=0)
+    assert accuracy > 0.65 and auc > 0.8
