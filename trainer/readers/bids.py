@@ -5,8 +5,6 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from firmware_bridge.errors import InputError
 from firmware_bridge.text import read_text
 from trainer.readers.channels import EEG, EOG, TRIGGER
@@ -89,8 +87,7 @@ def read_events(path: Path) -> list[Event]:
                 f"{path.name}, line {line}: onset and duration must be seconds ({error})"
             ) from error
         code, *aliases = dict.fromkeys(row[column] for column in _CODE_COLUMNS if column in row) or ["event"]
-        if np.isfinite(onset_s):
-            events.append(Event(onset_s, code, duration_s, aliases=tuple(aliases)))
+        events.append(Event(onset_s, code, duration_s, aliases=tuple(aliases)))
     return events
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ _NUMBER = re.compile(
 )
 _COMMA_FRACTION = re.compile(r"[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+(e[+-]?\d+)?", re.I)
 _POINT_FRACTION = re.compile(r"[+-]?(\d*|\d{1,3}(,\d{3})+)\.\d+(e[+-]?\d+)?", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
+_ACCOUNTING = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"  # two ways to write a negative number
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
@@ -41,11 +44,12 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 def clean_cell(cell: str) -> str:
     """Without the spaces, typographic minus and ="..." wrapping that spreadsheets add."""
     cell = cell.replace("\xa0", " ").replace("\u202f", " ").strip(" \t\ufeff\u200b").replace("\u2212", "-")
+    cell = unicodedata.normalize("NFC", cell.strip("\0"))
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(re.sub(_ACCOUNTING, r"-\1\2", cell)) is not None
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -53,7 +57,7 @@ def is_blank(cells: list[str]) -> bool:
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%", "//")) and cells[0].lower() not in MISSING
+    return cells[0].startswith(("#", "%", "//", "```")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
 def sniff(lines: list[str], numeric: bool) -> Layout:
@@ -153,18 +157,37 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
     if sure_commas or sure_points:
         return "," if len(sure_commas) > len(sure_points) else "."
     if commas and (points or delimiter != ";"):
-        raise InputError(
-            f"{commas[0]!r} could have a decimal comma or a thousands separator; save it with decimal points "
-            "and no thousands separators"
-        )
+        raise _ambiguous(commas[0])
     return "," if commas else "."
 
 
 def to_numbers(cells: pd.Series, decimal: str) -> tuple[pd.Series, pd.Series]:
     """A column of text as floats, and where a cell is neither a number nor a way to say that it is missing."""
     text = cells.fillna("").astype(str).map(clean_cell).astype(str)
+    text = text.str.normalize("NFKC").str.replace(_ACCOUNTING, r"-\1\2", regex=True)
+    decimal = _column_mark(text.tolist(), decimal)
     group = "." if decimal == "," else ","
     grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+([{decimal}]\d+)?")
     text = text.where(~grouped, text.str.replace(rf"[{group} ']", "", regex=True))
     numbers = pd.to_numeric(text.str.replace(decimal, ".", regex=False), errors="coerce").astype(float)
     return numbers, numbers.isna() & ~text.str.lower().isin(MISSING)
+
+
+def _column_mark(cells: list[str], decimal: str) -> str:
+    """A column may have been formatted apart from the others."""
+    other, pattern = (".", _POINT_FRACTION) if decimal == "," else (",", _COMMA_FRACTION)
+    foreign = [cell for cell in cells if pattern.fullmatch(cell)]
+    if not foreign or any(decimal in cell and is_number(cell) for cell in cells):
+        return decimal
+    if not all(map(_COULD_BE_THOUSANDS.fullmatch, foreign)):
+        return other
+    if not any(cell.lstrip("+-").isdecimal() for cell in cells):
+        raise _ambiguous(foreign[0])
+    return decimal
+
+
+def _ambiguous(cell: str) -> InputError:
+    return InputError(
+        f"{cell!r} could have a decimal mark or a thousands separator; save it with decimal points "
+        "and no thousands separators"
+    )

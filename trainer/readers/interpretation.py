@@ -19,6 +19,7 @@ from trainer.readers.triggers import holds_codes, trigger_events
 from trainer.readers.units import scales_to_microvolts
 from trainer.recording import Event, Recording
 
+_LARGEST_VALUE = 1e30  # beyond it lie infinity, and the codes that some writers use for "missing"
 _SLOWEST_EEG_HZ = 50  # beside faster channels, anything slower is a sensor
 
 
@@ -153,6 +154,7 @@ def _gather(signals: list[Signal], rate_hz: float, warnings: list[str]) -> np.nd
             warnings.append(f"{signal.label} was resampled from {signal.rate_hz:g} Hz to {rate_hz:g} Hz")
             values = resample(values, rate_ratio(signal.rate_hz or rate_hz, rate_hz))[:length]
         row[: len(values)], row[len(values) :] = values, np.nan
+        row[~(np.abs(row) < _LARGEST_VALUE)] = np.nan
     return samples
 
 
@@ -166,7 +168,7 @@ def _events(
         )
     events = [event for event in source.events if -0.5 <= event.onset_s * rate_hz <= length]
     if outside := len(source.events) - len(events):
-        warnings.append(f"{outside} events lie outside the recording and were left out")
+        warnings.append(f"{outside} events lie outside the recording, or have no time, and were left out")
     seen = {(round(event.onset_s * rate_hz), name) for event in events for name in event.names}
     for signal in triggers:
         values = signal.load()

@@ -1,6 +1,7 @@
 """What a format's reader hands over: the file's contents, before anything is decided about them."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -65,6 +66,8 @@ def rows_as_signals(rows: np.ndarray, labels: list[str] | None = None, unit: str
 def code_text(value: object) -> str:
     """An event code as the user would type it: 251.0 and "251.0" both give "251"."""
     text = str(value).strip()
+    if re.fullmatch(r"\d\.\d+[eE]\+\d\d?", text):  # as numpy.savetxt writes a whole number
+        text = str(float(text))
     whole, point, fraction = text.partition(".")
     return whole if point and whole.lstrip("-").isdigit() and not fraction.strip("0") else text
 

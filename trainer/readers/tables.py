@@ -13,7 +13,6 @@ from trainer.readers.delimited import (
     SNIFFED_LINES,
     cells_of,
     clean_cell,
-    is_blank,
     is_comment,
     sniff,
     to_numbers,
@@ -67,4 +66,8 @@ def _rows(lines: list[str], first_number: int, delimiter: str) -> list[tuple[int
     else:
         reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
         rows = [(first_number + reader.line_num - 1, cells) for cells in reader]
-    return [(number, cells) for number, cells in rows if not is_blank(cells) and not is_comment(cells)]
+    return [(number, cells) for number, cells in rows if not _is_void(cells) and not is_comment(cells)]
+
+
+def _is_void(cells: list[str]) -> bool:
+    return all(cell.strip(" []()") in ("", "-") for cell in cells)

@@ -103,7 +103,9 @@ def _by_name(name: str, column: Column) -> Role:
     kind = kind_by_name(label) or ""
     if kind not in (CLOCK, COUNTER, TRIGGER):
         kind = ""  # the rules for every format will see to it
-    if column.is_text and kind != CLOCK and kind != TRIGGER:
+    if column.is_text and derivation(label)[0]:
+        kind = ""  # an electrode, whose unreadable cells will be named
+    elif column.is_text and kind != CLOCK and kind != TRIGGER:
         first = next(cell for cell in column.text if cell)  # type: ignore[union-attr]
         kind = CLOCK if re.search(r"\d:\d\d:\d\d", first) else TRIGGER if _is_words(column) else "text"
     elif not derivation(label)[0] and column.text is None and np.isnan(column.numbers).all():

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.text import encoding_of
+from firmware_bridge.text import LEGACY, LEGACY_WARNING, encoding_of, is_legacy
 from trainer.readers import delimited
 from trainer.readers.delimited import Layout, cells_of, clean_cell
 from trainer.readers.limits import check_size
@@ -45,17 +45,19 @@ def read_rows(path: Path) -> Rows:
     with open(path, "rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
     with gzip.open(path) if zipped else open(path, "rb") as file:
-        encoding = encoding_of(file.read(2**20))
+        start = file.read(2**20)
+        encoding = encoding_of(start)
         file.seek(0)
-        lines = _lines(io.TextIOWrapper(file, encoding, errors="replace"))
+        lines = _lines(io.TextIOWrapper(file, encoding, errors=LEGACY))
         head = list(islice(lines, delimited.SNIFFED_LINES))
-        if any("\0" in line for line in head[:5]):
+        if sum(line.count("\0") for line in head[:5]) > 2:
             raise InputError(
                 "it is not text; if it is a raw serial capture, name its amplifier with --device"
             )
         check_size(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
         rows = Rows(_with_numbered_header(delimited.sniff(head, numeric=True), head))
         check_size(rows.layout.width)
+        rows.warnings += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
         body = head[rows.layout.first_row :]
         if not zipped and len(head) == delimited.SNIFFED_LINES and body:
             line_bytes = len("".join(body).encode(encoding, errors="replace")) / len(body)
@@ -80,13 +82,13 @@ def _with_numbered_header(layout: Layout, lines: list[str]) -> Layout:
     first, *later = (cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:6])
 
     def counts_up(cells: list[str]) -> bool:
-        numbers = [int(cell) for cell in cells if cell.isdecimal()]
+        numbers = [int(cell) for cell in map(code_text, cells) if cell.isdecimal()]
         whole = len(numbers) == sum(map(delimited.is_number, cells)) > 1
         return whole and numbers[0] <= 1 and numbers[1] == numbers[0] + 1 and numbers == sorted(set(numbers))
 
     zeros = any("OpenBCI" in line for line in layout.preamble) and not "".join(first).strip("0.,")
     if zeros or (counts_up(first) and not any(map(counts_up, later))):
-        header = None if zeros else first
+        header = None if zeros else list(map(code_text, first))
         return Layout(
             layout.delimiter, layout.decimal, layout.preamble, header, layout.first_row + 1, layout.width
         )
@@ -194,7 +196,7 @@ def _parse(rows: Rows, lines: Iterator[str]) -> None:
 
 def _column(cells: pd.Series, decimal: str) -> Column:
     if cells.dtype.kind in "iuf":
-        return Column(cells.to_numpy(float), None)
+        return Column(cells.replace([np.inf, -np.inf], np.nan).to_numpy(float), None)
     if (
         cells.astype(str).str.contains(":", regex=False).all()
     ):  # times of day, which are slow to try as numbers

@@ -68,15 +68,20 @@ def read_clock(times_s: np.ndarray) -> Clock | None:
     # The median filter rounds off a reset, and the true one may be a sample to either side.
     raw = np.abs(np.diff(times_s, prepend=times_s[0]))
     gaps = {max(at - 1, 0) + int(raw[max(at - 1, 0) : at + 2].argmax()): gaps[at] for at in sorted(gaps)}
-    step, error = _fitted_step(times, sorted(gaps), step)
-    return Clock(step, gaps, exact=error < 0.05 * step)
+    # In a burst, only the last sample was stamped about when it was taken.
+    last_of_burst = np.flatnonzero(np.append(steps > 4 * step, False))
+    bursts = jitter > 8 * step and len(last_of_burst) > 2 * len(gaps) + 2
+    step, error = _fitted_step(times, last_of_burst if bursts else np.arange(len(times)), sorted(gaps), step)
+    return Clock(step, gaps, exact=not bursts and error < 0.05 * step)
 
 
-def _fitted_step(times: np.ndarray, breaks: list[int], fallback: float) -> tuple[float, float]:
-    """One slope for all stretches, and the spread of the times about it."""
-    pieces = np.split(times, breaks)
-    index = np.concatenate([np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces])
-    centred = np.concatenate([piece - piece.mean() for piece in pieces if len(piece)])
+def _fitted_step(
+    times: np.ndarray, at: np.ndarray, breaks: list[int], fallback: float
+) -> tuple[float, float]:
+    """One slope through the samples `at`, for all stretches, and the spread of the times about it."""
+    pieces = [piece for piece in np.split(at, np.searchsorted(at, breaks)) if len(piece)]
+    index = np.concatenate([piece - piece.mean() for piece in pieces])
+    centred = np.concatenate([times[piece] - times[piece].mean() for piece in pieces])
     step = float(index @ centred / (index @ index)) if index.any() else fallback
     return (step, float(np.std(centred - step * index))) if step > 0 else (fallback, fallback)
 

@@ -1,6 +1,7 @@
 """Recordings and tables as editors, spreadsheets and acquisition programs save them."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,13 @@ SAVED = {
     "spaces": lambda text: each_cell(text, lambda cell: f" {cell} ").encode(),
     "trailing separators": lambda text: text.replace("\n", ",\n").encode(),
     "empty first column": lambda text: re.sub(r"(?m)^(?=.)", ",", text).encode(),
+    "accents apart": lambda text: unicodedata.normalize("NFD", text).encode(),
+    "edited on two systems": lambda text: text.encode().replace("ü".encode(), b"\xfc", 1),
+    "negatives in brackets": lambda text: re.sub(r"-([\d.]+)", r"(\1)", text).encode(),
+    "one column with decimal commas": lambda text: re.sub(
+        r"(?m)^([\d.]+),(-?\d+)\.(\d+)", r'\1,"\2,\3"', text
+    ).encode(),
+    "code fence": lambda text: f"```csv\n{text}```\n".encode(),
     "typographic minus": lambda text: text.replace("-", "\u2212").encode(),
 }
 
@@ -81,7 +89,8 @@ def test_a_table_keeps_text_as_text_and_knows_its_lines(tmp_path):
     ("text", "message"),
     [
         ("start,end,label\n1,2,a\n2,3,b\n3,5,4,5,c\n", "line 4 has 5 cells"),
-        ("start\tend\n1,200\t2,400\n", "decimal comma or a thousands separator"),
+        ("start\tend\n1,200\t2,400\n", "decimal mark or a thousands separator"),
+        ('start,end\n0.5,"44,922"\n1.5,"28,809"\n', "decimal mark or a thousands separator"),
         ("1,2,a\n2,3,b\n", "must name the columns"),
         ("\n\n", "no table"),
     ],
@@ -97,6 +106,11 @@ def test_a_cell_that_is_no_number_is_named_and_counts_as_missing(tmp_path):
     recording = read_recording(tmp_path / "a.csv")
     assert np.argwhere(np.isnan(recording.samples_uv)).tolist() == [[1, 9]]
     assert "'#VALUE!' in row 10" in recording.warnings[0]
+
+
+def test_a_spreadsheet_error_at_the_start_of_a_row_is_no_comment(tmp_path):
+    (tmp_path / "a.csv").write_text(TABLE.replace("\n10.25", "\n#DIV/0!"), "utf-8")
+    assert read_table(tmp_path / "a.csv")["start"].tolist() == ["0.5", "#DIV/0!", "1200"]
 
 
 def test_a_rate_in_the_title_and_a_row_of_units_are_used(tmp_path):
