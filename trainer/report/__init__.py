@@ -1,0 +1,131 @@
+"""`report.html`: one self-contained page on what a model was trained on, what it learned and what it costs."""
+
+import logging
+import math
+from collections import defaultdict
+from functools import cache
+from numbers import Integral, Real
+from typing import Any
+
+import jinja2
+import numpy as np
+from sklearn.metrics import roc_auc_score, roc_curve
+
+from trainer.dataset import Dataset
+from trainer.exhibits import Components, Curves, Exhibit, Heatmap, ScalpMaps
+from trainer.export.agreement import NEAR
+from trainer.export.folder import Export
+from trainer.methods.base import Method
+from trainer.recipe_files import to_toml
+from trainer.report.artefacts import find_artefacts
+from trainer.report.cautions import artefact_cautions, score_cautions
+from trainer.report.charts import Chart, colour, line_chart
+from trainer.report.pictures import Head, heat
+from trainer.report.probe import Probe, spectra_by_class, take_probe
+from trainer.scoring.predictions import Predictions
+
+log = logging.getLogger(__name__)
+
+
+def render_report(export: Export, dataset: Dataset, method: Method, validation: Predictions | None) -> str:
+    """The page for a fitted `method`. The same inputs give the same bytes; no EEG sample is in it."""
+    card, head = export.card, Head(dataset.channels)
+    probe = take_probe(dataset, card.warmup_blocks * card.hop)
+    findings = find_artefacts(probe, dataset, export.pipeline)
+    leanings = artefact_cautions(findings)
+    for headline, detail in leanings:
+        log.warning("warning: %s %s", headline, detail)
+    left_out = defaultdict(list)
+    for name, reason in dataset.left_out.items():
+        left_out[reason].append(name)
+    return _template().render(
+        card=card,
+        scores=card.scores,
+        export=export,
+        dataset=dataset,
+        cautions=score_cautions(card) + leanings,
+        counts=[np.bincount(session.labels, minlength=len(dataset.classes)) for session in dataset.sessions],
+        left_out=left_out,
+        roc=None if validation is None else _roc(validation, dataset.classes),
+        components=[]
+        if method.components_ is None
+        else _components(method.components_, probe, dataset, head),
+        exhibits=[_drawn(exhibit, head) for exhibit in method.exhibits_],
+        notes=method.notes_,
+        findings=findings,
+        near=NEAR,
+        recipe=to_toml(card.recipe),
+    )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("trainer.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": _figure, "percent": lambda share: f"{100 * share:.1f} %", "size": _size}
+    environment.globals["colour"] = colour
+    return environment.get_template("report.html")
+
+
+def _figure(value: Any, decimals: int | None = None) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if not isinstance(value, Real):
+        return str(value)
+    if decimals is not None:
+        return f"{value:.{decimals}f}"
+    return f"{int(value):,}" if isinstance(value, Integral) or abs(float(value)) >= 1000 else f"{value:.3g}"  # type: ignore[call-overload]
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
+
+
+def _roc(validation: Predictions, classes: tuple[str, ...]) -> Chart | None:
+    present = np.unique(validation.truth)
+    lines = {}
+    for label in present if len(present) > 1 else ():
+        truth, probability = validation.truth == label, validation.probabilities[:, label]
+        lines[f"{classes[label]} (AUC {roc_auc_score(truth, probability):.2f})"] = roc_curve(
+            truth, probability
+        )[:2]
+    return (
+        line_chart(lines, "false positive rate", "true positive rate", (330, 300), unit_square=True)
+        if lines
+        else None
+    )
+
+
+def _components(components: Components, probe: Probe, dataset: Dataset, head: Head) -> list[dict[str, Any]]:
+    frequencies, levels = spectra_by_class(probe, components.filters)
+    return [
+        {
+            "name": name,
+            "scalp": head.draw(components.maps[index]),
+            "spectrum": line_chart(
+                {dataset.classes[label]: (frequencies, rows[index]) for label, rows in levels.items()},
+                "Hz",
+                "dB",
+                (230, 140),
+            ),
+        }
+        for index, name in enumerate(components.names)
+    ]
+
+
+def _drawn(exhibit: Exhibit, head: Head) -> tuple[str, Exhibit, Any]:
+    """Which macro shows it, the exhibit, and what was drawn for it."""
+    match exhibit:
+        case Curves():
+            lines = {name: (exhibit.x, y) for name, y in exhibit.series.items()}
+            return "curves", exhibit, line_chart(lines, exhibit.x_label, exhibit.y_label, (480, 240))
+        case ScalpMaps():
+            return "maps", exhibit, {caption: head.draw(values) for caption, values in exhibit.maps.items()}
+        case Heatmap():
+            return "heat", exhibit, heat(exhibit)
+    return "table", exhibit, None
