@@ -46,7 +46,7 @@ def compare(
     variants = _variants(methods, recipe, peers) if methods else []
     dataset = recordings
     if not isinstance(dataset, Dataset):
-        wants_eog = any(variant.kind.wants_eog for variant in variants)
+        wants_eog = any(v.reads_eog(recipe.device) for v in variants) if variants else recipe.clean_eyes
         dataset = load_dataset(recordings_of(recipe, recordings), recipe, wants_eog)
     variants = variants or _variants([default_method(dataset)], recipe, peers)
     announce(dataset)

@@ -9,9 +9,12 @@ from typing import Literal
 
 import numpy as np
 
+from firmware_bridge.errors import InputError
+
 # trials: windows locked to events. states: windows that tile labelled time. epochs: cut before we saw them.
 Kind = Literal["trials", "states", "epochs"]
 
+MAX_EPOCH_BYTES = 4 << 30
 BLOCKS = 5  # contiguous parts that one recording is cut into where nothing better separates its windows
 
 
@@ -123,12 +126,26 @@ class Dataset:
         """
         length = self.window + (0 if self.kind == "epochs" else round(lead_s * self.rate_hz))
         labels = self.labels
+        if (size := 8 * len(labels) * len(self.channels) * length) > MAX_EPOCH_BYTES:
+            raise InputError(
+                f"this method holds all {len(labels)} windows in memory, {size / 2**30:.1f} GiB, and the limit is "
+                f"{MAX_EPOCH_BYTES >> 30} GiB; use fewer recordings or channels, --resample, or the ensemble"
+            )
         epochs_uv, filled = np.empty((len(labels), len(self.channels), length)), 0
         for session in self.sessions:
             if count := len(session.ends):
                 epochs_uv[filled : filled + count] = session.windows(length)
                 filled += count
         return epochs_uv, labels, self.groups()
+
+    def excerpts(self, seconds: float) -> list[np.ndarray]:
+        """The opening stretches of every session, (channels, samples) each and about `seconds` in all."""
+        share = max(round(seconds * self.rate_hz / len(self.sessions)), 5 * self.window)
+        excerpts = []
+        for session in self.sessions:
+            samples_uv = session.load()
+            excerpts += [samples_uv[:, a : min(b, share)].copy() for a, b in session.stretches() if a < share]
+        return excerpts
 
     def subset(self, sessions: Iterable[Session]) -> "Dataset":
         return replace(self, sessions=tuple(sessions))

@@ -13,7 +13,7 @@ from edge.profile import Profile
 from firmware_bridge.errors import InputError
 from trainer.loading import load_for_model
 from trainer.progress import track
-from trainer.recipe import LABEL_FIELDS
+from trainer.recipe import LABEL_FIELDS, RULES
 from trainer.recipe_files import make_recipe
 from trainer.scoring.calibrated import check_calibration, wearers
 from trainer.scoring.predictions import engine_runner, join, stream_session
@@ -48,7 +48,7 @@ def evaluate(
     rule = {key: card.labels[key] for key in LABEL_FIELDS if key in card.labels}
     given = {key.replace("-", "_"): value for key, value in (labels or {}).items()}
     recipe = make_recipe(rule | {"subject": card.recipe.get("subject")}, **given)
-    dataset = load_for_model(recordings, recipe, card, classes)
+    dataset = load_for_model(recordings, recipe, card, classes, inherited=not given.keys() & set(RULES))
     announce(dataset)
 
     seen = {entry["samples_sha256"].partition("-")[0] for entry in card.provenance.get("recordings", ())}

@@ -46,7 +46,7 @@ def choose_layout(recipe: Recipe, first: Recording, wants_eog: bool = False) -> 
             "give --device, or --resample 250"
         )
     chosen = bool(channels)
-    channels = channels or _scalp(first) + (first.eog_channels if wants_eog and not recipe.device else ())
+    channels = (channels or _scalp(first)) + (first.eog_channels if wants_eog and not recipe.channels else ())
     eyes = {name.lower() for name in first.eog_channels}
     eog = tuple(name for name in channels if name.lower() in eyes)
     eeg = tuple(name for name in channels if name not in eog)

@@ -46,9 +46,20 @@ def load_dataset(recordings: Any, recipe: Recipe, wants_eog: bool = False) -> Da
     return found.dataset(classes, alarm_classes(recipe.alarm, classes))
 
 
-def load_for_model(recordings: Any, recipe: Recipe, card: Card, classes: tuple[str, ...]) -> Dataset:
-    """Read and label recordings to test on, at a model's channels and rate, and by its classes."""
-    found = _collect(gather(recordings, recipe), recipe, Layout(tuple(card.channels), card.rate_hz), "test")
+def load_for_model(
+    recordings: Any, recipe: Recipe, card: Card, classes: tuple[str, ...], inherited: bool
+) -> Dataset:
+    """Read and label recordings to test on, at a model's channels and rate, and by its classes.
+
+    An `inherited` rule is the training's: its label table must not be taken to describe a new recording.
+    """
+    found = _collect(
+        gather(recordings, recipe),
+        recipe,
+        Layout(tuple(card.channels), card.rate_hz),
+        "test",
+        shared=inherited,
+    )
     counts = found.counts()
     if strange := [name for name in counts if name not in classes]:
         if len(strange) == len(counts):
@@ -63,13 +74,20 @@ def load_for_model(recordings: Any, recipe: Recipe, card: Card, classes: tuple[s
 
 
 def _collect(
-    sources: list[Source], recipe: Recipe, layout: Layout | None, part: str, wants_eog: bool = False
+    sources: list[Source],
+    recipe: Recipe,
+    layout: Layout | None,
+    part: str,
+    wants_eog: bool = False,
+    shared: bool = False,
 ) -> "_Found":
     found = None
     for source in track(sources, "reading"):
         recording = source.read()
         if found is None:
-            rule = labels.make_rule(labels.complete(recipe, recording), recording, several=len(sources) > 1)
+            rule = labels.make_rule(
+                labels.complete(recipe, recording), recording, several=shared or len(sources) > 1
+            )
             found = _Found(rule, layout or choose_layout(recipe, recording, wants_eog), part)
         person = (recipe.subject and source.person(recipe.subject)) or (recording.person or "")
         found.add(source, recording, person)

@@ -1,6 +1,7 @@
 """Recipes as files: finding one, laying flags over it, and the portable form that a model keeps."""
 
 import dataclasses
+import glob
 import json
 import os
 import re
@@ -59,7 +60,9 @@ def _table(base: Any) -> dict[str, Any]:
 def _checked(table: Mapping[str, Any], where: str) -> dict[str, Any]:
     table = dict(table)
     version = table.pop("format", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{where}: format must be a whole number from 1, not {version!r}")
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{where} has format {version!r} and this icaedge reads format {FORMAT_VERSION}; update icaedge"
         )
@@ -72,15 +75,18 @@ def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A recipe's paths count from its own folder."""
 
     def beside(value: Any) -> Any:
-        return str(folder / value) if isinstance(value, str) and os.path.isfile(folder / value) else value
+        if not isinstance(value, str):
+            return value
+        there = glob.glob(glob.escape(str(folder / value)).replace("{name}", "*"))
+        return str(folder / value) if any(map(os.path.isfile, there)) else value
+
+    def pattern_beside(pattern: str) -> str:
+        root = glob.escape(str(folder)) if glob.has_magic(pattern) else folder
+        return pattern if pattern.startswith(("$", "~")) else os.path.join(root, pattern)
 
     table |= {key: beside(table[key]) for key in _MAY_BE_PATHS if key in table}
     table["settings"] = {key: beside(value) for key, value in table.get("settings", {}).items()}
-    table["recordings"] = [
-        pattern if pattern.startswith(("$", "~")) else str(folder / pattern)
-        for pattern in table.get("recordings", ())
-    ]
-    return table
+    return table | {"recordings": list(map(pattern_beside, table.get("recordings", ())))}
 
 
 def recordings_of(recipe: Recipe, given: Any) -> Any:

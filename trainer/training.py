@@ -22,6 +22,7 @@ from trainer.loading import load_dataset
 from trainer.progress import track
 from trainer.recipe import LABEL_FIELDS, Recipe
 from trainer.recipe_files import make_recipe, portable, recordings_of
+from trainer.report import render_report
 from trainer.scoring.folds import pooled, run_fold
 from trainer.scoring.parallel import run_all
 from trainer.scoring.predictions import Predictions
@@ -66,10 +67,9 @@ def train(
     check_destination(os.fspath(out))
     variant = None if plan.method is None else _variant(plan, plan.method)
     sources = gather(recordings_of(plan, recordings), plan)
-    dataset = load_dataset(sources, plan, wants_eog=variant is not None and variant.kind.wants_eog)
+    dataset = load_dataset(sources, plan, variant.reads_eog(plan.device) if variant else plan.clean_eyes)
     variant = variant or _variant(plan, default_method(dataset))
-    dataset = variant.view(dataset)
-    announce(dataset)
+    announce(variant.view(dataset))
     split, folds = _folds(dataset, plan)
 
     log.info("fitting %s", variant.name)
@@ -77,7 +77,8 @@ def train(
     for note in fitted.notes_:
         log.info("%s", note)
     scores, validation = _validate(variant, dataset, split, folds, jobs)
-    stored = portable(replace(plan, method=variant.name), [source.name for source in sources])
+    dataset = variant.view(dataset)
+    stored = portable(replace(plan, method=variant.name), [source.name for source in sources if source.path])
     classes = tuple(dataset.classes[label] for label in fitted.classes_)
     card = Card(
         method=variant.method,
@@ -94,8 +95,8 @@ def train(
         recipe=stored,
         provenance=_provenance(dataset, fitted.notes_),
     )
-    del validation
-    return export_model(Path(out), fitted.pipeline_, card, _checks(dataset), fitted.extras_)
+    report = partial(render_report, dataset=dataset, method=fitted, validation=validation)
+    return export_model(Path(out), fitted.pipeline_, card, _checks(dataset), fitted.extras_, report)
 
 
 def _variant(recipe: Recipe, text: str) -> Variant:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from trainer.methods.base import Method
 
 PEERS = ("csp-lda", "ts-lr")
+_EYE_SIGNAL_S = 600.0
 _FROM_THE_DATA = ("rate_hz", "channels", "window_s", "eog", "class_names")
 
 
@@ -42,15 +43,28 @@ class Variant:
             choose(key, own_settings(self.kind), f"{self.method} setting")
         return build(self.kind, {"rate_hz": rate_hz, "channels": channels, **self.settings}, self.method)
 
+    def reads_eog(self, device: str | None) -> bool:
+        """Eye electrodes are inputs of some methods, unless an amplifier's are meant, and guide eye cleaning."""
+        return device is None if self.kind.wants_eog else bool(self.settings.get("clean_eyes"))
+
     def view(self, dataset: Dataset) -> Dataset:
-        """The channels of a data set that this method listens to."""
+        """The channels of a data set that this method's model listens to."""
         return dataset if self.kind.wants_eog else dataset.without_eog()
 
     def fit(self, dataset: Dataset) -> "Method":
         from threadpoolctl import threadpool_limits
 
+        own = self.view(dataset)
+        method = self.build(own.rate_hz, own.channels)
         with threadpool_limits(1):  # sums split over threads round differently from machine to machine
-            return self.build(dataset.rate_hz, dataset.channels).fit_dataset(dataset)
+            if method.clean_eyes and dataset.eog and not own.eog:
+                from trainer.eyes import eye_cleaner
+
+                excerpts = dataset.excerpts(_EYE_SIGNAL_S)
+                method.known_eyes = eye_cleaner(
+                    excerpts, dataset.channels, own.rate_hz, dataset.eog, method.seed
+                )
+            return method.fit_dataset(own)
 
 
 def own_settings(kind: "type[Method]") -> list[str]:

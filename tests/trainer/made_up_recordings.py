@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.recorder.bdf import BdfWriter, Signal
 from tests.edge.small_models import made_up_eeg
 from trainer.recording import Event, Recording
 
@@ -35,3 +36,13 @@ def state_run(seed, seconds=40, **fields):
     recording = noise(2 * seconds, seed, events=events, **fields)
     add_alpha(recording, seconds, 2 * seconds, slice(2, 4))
     return recording
+
+
+def save_as_recorded(recording, path):
+    """Through the writer of `icaedge record`, with a home-made amplifier."""
+    writer = BdfWriter(path, Signal(CHANNELS, RATE_HZ, 187_500.0, "home-made"))
+    for event in recording.events:
+        writer.annotate(event.code, round(event.onset_s * RATE_HZ), round(event.duration_s * RATE_HZ))
+    writer.write(recording.samples_uv)
+    writer.close()
+    return path

@@ -6,9 +6,8 @@ import mne
 import numpy as np
 import pytest
 
-from edge.recorder.bdf import BdfWriter, Signal
 from firmware_bridge.errors import InputError
-from tests.trainer.made_up_recordings import CHANNELS, RATE_HZ, noise, state_run, task_run
+from tests.trainer.made_up_recordings import CHANNELS, RATE_HZ, noise, save_as_recorded, state_run, task_run
 from trainer import storage
 from trainer.loading import load_dataset
 from trainer.recipe import Recipe
@@ -57,12 +56,8 @@ def test_states_are_tiled_within_each_stretch():
 
 
 def recorded(path, marks):
-    writer = BdfWriter(path, Signal(CHANNELS, RATE_HZ, 187_500.0, "home-made"))
-    for text, start_s, length_s in marks:
-        writer.annotate(text, round(start_s * RATE_HZ), round(length_s * RATE_HZ))
-    writer.write(noise(300).samples_uv)
-    writer.close()
-    return load_dataset(path, Recipe())
+    events = tuple(Event(start_s, text, length_s) for text, start_s, length_s in marks)
+    return load_dataset(save_as_recorded(noise(300, events=events), path), Recipe())
 
 
 def test_files_from_record_need_no_flags(tmp_path):

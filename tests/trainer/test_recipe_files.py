@@ -47,6 +47,7 @@ def test_flags_win_and_take_what_belonged_to_the_loser_with_them():
         ('metod = "gica"', "did you mean 'method'"),
         ("seed = 1.5", "whole number"),
         ("window = [1, 2, 3]", "window must be"),
+        ('format = "1"', "format must be a whole number"),
         ("format = 2", "format 2 and this icaedge reads format 1"),
     ],
 )

@@ -95,9 +95,9 @@ def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
 def _recorded_trials(recipe: Recipe, first: Recording) -> Rule | None:
     """Labels of a few seconds are the cued tasks of `record`; longer ones are states."""
     typical_s = median(event.duration_s for event in first.events if event.code.startswith(LABEL))
-    if recipe.window is None and typical_s < _SHORTEST_STATE_S:
+    if recipe.window is None and 0 < typical_s < _SHORTEST_STATE_S:
         return marks.Recorded(min(math.floor(10 * typical_s + 0.1) / 10, _LONGEST_TRIAL_S), "trials")
-    if isinstance(recipe.window, tuple) or ":" in str(recipe.window):
+    if not typical_s or isinstance(recipe.window, tuple) or ":" in str(recipe.window):
         start_s, stop_s = _range(recipe)
         return marks.Recorded(stop_s - start_s, "trials", start_s)
     return None

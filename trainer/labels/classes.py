@@ -1,5 +1,6 @@
 """Which of the labels that were found become a model's classes, and which of those raise the alarm."""
 
+import unicodedata
 from collections import Counter
 
 from firmware_bridge.errors import InputError
@@ -8,6 +9,7 @@ from trainer.labels.rule import DROWSY
 from trainer.recipe import Names, names
 
 MAX_CLASSES = 32
+MAX_NAME = 64
 MIN_WINDOWS = 5  # of a class: one for each block of a within-recording split
 
 
@@ -18,6 +20,11 @@ def choose_classes(counts: Counter[str], declared: tuple[str, ...], hint: str = 
             f"the labels name {len(counts)} classes ({', '.join(list(counts)[:5])}, ...) and the limit is "
             f"{MAX_CLASSES}; pick or join some"
         )
+    for name in counts:
+        if len(name) > MAX_NAME or any(unicodedata.category(letter) == "Cc" for letter in name):
+            raise InputError(
+                f"the class {name[:80]!r} holds control codes or over {MAX_NAME} letters; rename it"
+            )
     wanted = declared or sorted(counts, key=lambda name: (_is_drowsy(name), name))
     if len(counts) == 1:
         others = " or ".join(name for name in wanted if name not in counts)

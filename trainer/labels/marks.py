@@ -1,5 +1,6 @@
 """Labels that come with the recording: its events, its name, its cut epochs, the marks of `record`."""
 
+import math
 from bisect import bisect
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -112,7 +113,13 @@ class Recorded:
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
         return [
-            _trial(recording, event, self.start_s, min(event.duration_s, self.start_s + self.window_s), label)
+            _trial(
+                recording,
+                event,
+                self.start_s,
+                min(event.duration_s or math.inf, self.start_s + self.window_s),
+                label,
+            )
             if self.kind == "trials"
             else Span(event.onset_s, event.onset_s + event.duration_s, label)
             for event in recording.events

@@ -65,7 +65,7 @@ class _Rows:
 
     def _number(self, cell: str, line: int, column: str, seconds: float) -> float:
         try:
-            parts = [float(part) for part in cell.replace(",", ".").split(":")]
+            parts = [float(part) for part in (cell.replace(",", ".") if ":" in cell else cell).split(":")]
         except ValueError:
             parts = []
         if not 1 <= len(parts) <= 3 or not all(0 <= part < 1e9 for part in parts):
@@ -102,8 +102,8 @@ def _rows(table: str, recording: Recording, path: Path | None, several: bool) ->
         return rows.where([PureWindowsPath(cell).name.lower() in spellings for cell in rows.text("file")])
     if several and NAME not in table:
         raise InputError(
-            f"{found} does not say which recording each row is about; add a column named file, "
-            f"or keep one table for each recording and name them as in '{NAME}_labels.csv'"
+            f"{found} does not say which recording each row is about; add a column named file, or keep a table "
+            f"for each recording ('{NAME}_labels.csv'), or name this table together with its one recording"
         )
     return rows
 

@@ -30,7 +30,7 @@ class Outcome:
 
 
 def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> Outcome:
-    train, test = variant.view(fold.train), variant.view(fold.test)
+    train, test = fold.train, variant.view(fold.test)
     started = time.thread_time()
     try:
         if not train.sessions:
@@ -47,7 +47,7 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
         if name not in taught
     ]
     places = [test.classes.index(name) for name in taught]
-    model = None if calibrate_s is None else _calibratable(variant, method, train, taught)
+    model = None if calibrate_s is None else _calibratable(variant, method, variant.view(train), taught)
     parts = []
     for wearer in wearers(test, calibrate_s, model):
         warnings += [wearer.note] * bool(wearer.note)

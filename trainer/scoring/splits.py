@@ -10,6 +10,7 @@ from firmware_bridge.settings import choose
 from trainer.dataset import BLOCKS, Dataset, Session
 
 SPLITS = ("subject", "recording", "blocks")
+MAX_FOLDS = 1000
 LEAD_IN_S = 2.0  # signal before a test block's first window, for the pipeline to warm up on
 
 
@@ -45,8 +46,8 @@ def make_folds(dataset: Dataset, split: str, most: int | None = None, personal: 
 
     With `personal`, recordings and blocks are tested on a model of the same person's other ones alone.
     """
-    if most is not None and most < 2:
-        raise InputError(f"--folds {most} leaves nothing to train on; give 2 or more")
+    if most is not None and not 2 <= most <= MAX_FOLDS:
+        raise InputError(f"--folds takes 2 or more, up to {MAX_FOLDS}; got {most}")
     if personal and split != "subject" and len(dataset.people) > 1:
         folds = []
         for person, sessions in dataset.people.items():

@@ -85,4 +85,3 @@ def test_all_62_real_tables_against_pandas(data):
     assert len(paths) == 62 and kept == 27_192 - 678  # the data set's own count, less those under 0.1 s
     assert len(alert_drivers) == 27 and min(two.values()) > 4000
     assert len(four) == 3 and sum(four.values()) / kept == pytest.approx(0.26, abs=0.02)
-    print(two, four)
