@@ -76,7 +76,8 @@ def _model(config: Config, from_file: bool) -> Iterator[Finding]:
 def headroom(model: Model, kind: str) -> Finding:
     """By the clock, and not by processor time, since whatever else runs here will also run on the road."""
     card, stream = model.card, model.stream(engine=kind)
-    block_s, spent_s = card.hop / card.rate_hz, []
+    block_s = card.hop / card.rate_hz
+    spent_s: list[float] = []
     noise, give_up_at = np.random.default_rng(0), time.perf_counter() + _TIMING_LIMIT_S
     while len(spent_s) < _TIMED_BLOCKS and (not spent_s or time.perf_counter() < give_up_at):
         block_uv, started = noise.normal(0, 10, (len(card.channels), card.hop)), time.perf_counter()

@@ -95,7 +95,7 @@ def summarise(trip: Path) -> Summary:
     summary = Summary(trip.resolve().name, eeg_files=store.parts(trip, "eeg"))
     alarm_classes: list[str] = []
     for line in _lines(trip):
-        if store.FORMAT_KEY in line:
+        if isinstance(line.get(store.FORMAT_KEY), int):
             _check_version(line[store.FORMAT_KEY], trip)
             if summary.headings[-1:] != [line]:
                 summary.headings.append(line)
@@ -106,7 +106,12 @@ def summarise(trip: Path) -> Summary:
         else:
             summary.damaged_lines += 1
     if not summary.decisions:
-        raise InputError(f"{trip} holds no readable decision; the monitor stopped before it made one")
+        cause = "the monitor stopped before it made one"
+        if summary.damaged_lines:
+            cause = (
+                "its lines are not the UTF-8 JSON, under a heading, that the monitor writes; copy it again"
+            )
+        raise InputError(f"{trip} holds no readable decision: {cause}")
     return summary
 
 
@@ -124,8 +129,8 @@ def _lines(trip: Path) -> Iterator[dict[str, Any]]:
                 yield line if isinstance(line, dict) else {}
 
 
-def _check_version(version: object, trip: Path) -> None:
-    if version not in range(1, store.FORMAT_VERSION + 1):
+def _check_version(version: int, trip: Path) -> None:
+    if version > store.FORMAT_VERSION:
         raise InputError(
             f"{trip} is in trip format {version}, and this icaedge reads format {store.FORMAT_VERSION}; "
             "upgrade icaedge"
@@ -137,12 +142,17 @@ def _is_decision(line: dict[str, Any]) -> bool:
         return isinstance(value, int | float) and 0 <= value <= top
 
     p = line.get("p")
+    decided = (
+        isinstance(line.get("label"), str)
+        and isinstance(p, dict)
+        and all(within(one, 1) for one in p.values())
+    )
     return (
         within(line.get("t"), _MAX_T_S)
         and line.get("state") in STATES
         and line.get("alarm", NONE) in LEVELS
         and isinstance(line.get("bad_channels", {}), dict)
-        and (line["state"] != OK or (isinstance(p, dict) and all(within(one, 1) for one in p.values())))
+        and (line["state"] != OK or decided)
     )
 
 
@@ -162,7 +172,7 @@ def _add(summary: Summary, line: dict[str, Any], alarm_classes: list[str]) -> No
     for channel, fault in line.get("bad_channels", {}).items():
         summary.fault_s[channel, str(fault)] += t - start_s
     if state == OK:
-        summary.label_s[str(line.get("label"))] += t - start_s
+        summary.label_s[line["label"]] += t - start_s
         if alarm_classes:
             summary.times_s.append(t)
             summary.risks.append(min(1.0, math.fsum(line["p"].get(name, 0) for name in alarm_classes)))

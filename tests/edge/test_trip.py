@@ -182,7 +182,10 @@ def test_the_stored_trip_opens_and_a_newer_one_is_refused(tmp_path):
 
 def test_bad_input_is_refused(cli, tmp_path):
     trip = logged(tmp_path / "trips", [decided(1)])
+    edited = store.parts(logged(tmp_path / "edited", [decided(1)]), "decisions")[0]
+    edited.write_text(edited.read_text(), "utf-16")
     for arguments, words in [
+        ([edited.parent], "not the UTF-8 JSON"),
         ([tmp_path], "holds no trip"),
         ([tmp_path / "missing"], "not a folder"),
         ([trip, "--out", trip / "decisions-0001.jsonl"], ".html"),
