@@ -48,18 +48,20 @@ class Audit:
 
     def add(self, chunk):
         numbers = ((DAISY.counts(chunk.samples_uv[: len(SHIFTS)]) & 15) << SHIFTS).sum(axis=0)
-        missing = (numbers[0] - self._next) % LENGTH
+        missing = (np.diff(numbers, prepend=self._next - 1) - 1) % LENGTH
         self.samples, self._next = self.samples + len(numbers), numbers[-1] + 1
-        if (np.diff(numbers) % LENGTH != 1).any():
-            self.gaps["unexplained"] += 1
-        elif chunk.restarted:
+        if chunk.restarted:
             self.gaps["at a restart, measured by the clock"] += 1
-        elif missing == chunk.lost:
-            self.gaps["counted exactly"] += bool(missing)
-        elif (missing - chunk.lost) % DAISY.cycle_samples == 0:
-            self.gaps["counted but for whole counter cycles, which the speed hides from the clock"] += 1
-        else:
-            self.gaps["unexplained"] += 1
+            missing[0] = 0
+        elif chunk.lost:
+            missing[0] -= chunk.lost
+            self.gaps["counted exactly"] += int(missing[0] == 0)
+        for uncounted in missing[missing != 0]:
+            if uncounted % DAISY.cycle_samples:
+                print(f"{uncounted} samples too few are counted near sample {self.samples}", file=sys.stderr)
+                self.gaps["unexplained"] += 1
+            else:
+                self.gaps["out by whole counter cycles, which the speed hides from the clock"] += 1
 
 
 def random_faults(hours, seed):

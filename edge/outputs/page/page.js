@@ -81,10 +81,12 @@ function show(state) {
   const { alarm, label, p, reason } = state.decision;
   const signal = STATES[state.decision.state];
   const percent = signal ? "" : `${Math.round(100 * p[label])} %`;
-  const sure = percent && `${label} ${percent}`;
+  // A warning outlasts the label that raised it, so it shows the risk and not the label.
+  const risk = signal ? 0 : state.alarm_classes.reduce((sum, name) => sum + p[name], 0);
+  const danger = signal ? "" : `${state.alarm_classes.join(" or ")} ${Math.round(100 * risk)} %`;
   const trouble = [signal, reason].filter(Boolean).join(": ");
-  if (alarm === "alarm") setStatus(alarm, "ALARM", sure || trouble);
-  else if (alarm === "warning") setStatus(alarm, "Warning", sure || trouble);
+  if (alarm === "alarm") setStatus(alarm, "ALARM", danger || trouble);
+  else if (alarm === "warning") setStatus(alarm, "Warning", danger || trouble);
   else if (alarm === "fault") setStatus(alarm, "Fault", trouble, state.muted);
   else if (signal) setStatus("waiting", signal, reason || "");
   // Green is kept for a harmless label: a drowsy one that has not yet raised a warning is grey.
@@ -209,6 +211,7 @@ $("sound").onclick = () => {
   audio?.close();
   audio = audio ? null : new AudioContext();
   if (audio) play(520, 0.08);
+  if (audio) navigator.wakeLock?.request().catch(() => {}); // a sleeping phone sounds no alarm
   $("sound").setAttribute("aria-pressed", Boolean(audio));
   setText("sound", audio ? "Sound: on" : "Sound: off");
 };

@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import os
 import socket
 import socketserver
 import threading
@@ -91,7 +92,8 @@ def _assemble() -> tuple[bytes, str]:
 class _Server(socketserver.ThreadingTCPServer):
     """Not HTTPServer, which looks its own name up in DNS, and so can hang where there is no network."""
 
-    allow_reuse_address = daemon_threads = True
+    allow_reuse_address = os.name == "posix"  # on Windows it would share a port that is in use
+    daemon_threads = True
     request_queue_size = MOST_CONNECTIONS
 
     def __init__(self, page: Page) -> None:

@@ -58,3 +58,9 @@ def test_a_mistake_is_refused_with_the_file_and_the_cause(tmp_path, text, messag
     (tmp_path / "car.toml").write_text(text)
     with pytest.raises(InputError, match=f"car.toml.*{message}"):
         read_config(tmp_path / "car.toml")
+
+
+def test_the_example_in_the_manual_is_valid(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs" / "monitor.md").read_text("utf-8")
+    (tmp_path / "car.toml").write_text(manual.partition("```toml")[2].partition("```")[0])
+    assert read_config(tmp_path / "car.toml").gpio.buzzer == 18
