@@ -1,4 +1,4 @@
-"""Replace tensors inside a serialised ONNX model, as a profile needs, without the 80 MB `onnx` package.
+"""Replace tensors inside a serialised ONNX model, as a profile needs, without the heavy `onnx` package.
 
 Only protobuf's framing and five field numbers of onnx.proto are needed, and ONNX never renumbers fields.
 """

@@ -14,6 +14,7 @@ from edge.stages import (
     Branches,
     Clock,
     Filter,
+    FilterBank,
     Join,
     KernelSum,
     RunningMean,
@@ -206,9 +207,10 @@ def _flatten(stages: Sequence[Stage], value: int, nodes: list[Node]) -> int:
             stage.require(source.filtered or isinstance(stage, Spatial | Filter), "a Filter before it")
             shape, past = stage.output_shape(source.shape), stage.past_blocks(source.shape)
             stage.require(not (past and _follows_long_mean(value, nodes)), "to come before RunningMean")
-            if isinstance(stage, Filter):
+            if isinstance(stage, Filter | FilterBank):
                 stage.require(not source.past_blocks, "to come before any window")
-                stage = stage if source.filtered else stage.on_differences()
+            if isinstance(stage, Filter) and not source.filtered:
+                stage = stage.on_differences()
             filtered = source.filtered or isinstance(stage, Filter)
             nodes.append(Node(stage, (value,), source.shape, shape, source.past_blocks + past, filtered))
         value = len(nodes) - 1

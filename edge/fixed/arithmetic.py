@@ -85,11 +85,19 @@ def decay_from(top: int) -> Callable[[np.ndarray], np.ndarray]:
     return partial(decay, table=_DECAY << (top - 30))
 
 
-def product(rows: int, matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """x (rows, inputs) -> x @ matrix.T, by whichever of numpy's integer loops is quicker at this size."""
+def product(rows: int, matrices: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """x (rows, inputs) -> (rows, outputs): each equal group of rows times its matrix (groups, outputs, inputs).
+
+    It takes whichever of numpy's integer loops is quicker at this size.
+    """
+    groups, outputs, inputs = matrices.shape
+    if groups > 1:
+        return lambda x: np.einsum("gik,gjk->gij", x.reshape(groups, -1, inputs), matrices).reshape(
+            rows, outputs
+        )
+    matrix, transposed = matrices[0], np.ascontiguousarray(matrices[0].T)
     if rows * matrix.size >= _EINSUM_FROM:
         return lambda x: np.einsum("ik,jk->ij", x, matrix)
-    transposed = np.ascontiguousarray(matrix.T)
     return lambda x: x.dot(transposed)
 
 

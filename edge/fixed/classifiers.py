@@ -27,7 +27,7 @@ def _grouped_product(weights: np.ndarray) -> Operation:
     """Any array of groups × inputs numbers -> (groups, outputs), for weights (groups, outputs, inputs)."""
     groups, _, inputs = weights.shape
     if groups == 1:
-        multiply = product(1, weights[0])
+        multiply = product(1, weights)
         return lambda x: multiply(x.reshape(1, inputs))
     if inputs == 1:
         gains = np.ascontiguousarray(weights[:, :, 0])

@@ -21,7 +21,7 @@ def _multiplications(step: Step, source: Format) -> int:
         case Kind.SPATIAL:
             return weights * source.columns
         case Kind.FILTER | Kind.SPECTRUM:
-            return weights * source.rows
+            return weights * source.rows // len(step.tensors[0].values)
         case Kind.AUTOREGRESSION:
             return step.output.size * step.output.columns * (source.columns + step.output.columns)
         case Kind.WINDOW | Kind.JOIN:

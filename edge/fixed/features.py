@@ -54,7 +54,7 @@ def spectrum(socket: Socket) -> Operation:
     rows, bins = socket.source.rows, socket.output.columns
     socket.gives(rows, bins, LOG_FRAC)
     socket.weights(0)
-    multiply = product(rows, socket.tensor(0, 1, 2 * bins, socket.source.columns)[0])
+    multiply = product(rows, socket.tensor(0, 1, 2 * bins, socket.source.columns))
     floor, log = _floor_and_log(socket, 1)
     pool = _pool(socket, 2, rows, bins, floor=floor)
     shift, limit = socket.shift(socket.step.settings[4]), (1 << square_bits(2 * socket.blocks())) - 1

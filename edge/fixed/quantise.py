@@ -68,10 +68,10 @@ def _parts(node: Node, frac_in: int, frac_out: int) -> tuple[Kind, Sequence[Any]
     match stage:
         case stages.Spatial():
             return Kind.SPATIAL, (), [_weights(stage.matrix[None], 62 + gain)]
-        case stages.Filter():
-            matrix = stage.block_matrix(columns)
-            matrix[:columns] *= 2.0**gain
-            return Kind.FILTER, (), [_weights(matrix.T[None], 62)]
+        case stages.Filter() | stages.FilterBank():
+            matrices = np.array(stage.block_matrix(columns), ndmin=3).transpose(0, 2, 1)
+            matrices[:, :, :columns] *= 2.0**gain
+            return Kind.FILTER, (), [_weights(matrices, 62)]
         case stages.Window():
             return Kind.WINDOW, (), ()
         case stages.Join():

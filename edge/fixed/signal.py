@@ -27,9 +27,9 @@ def block_filter(socket: Socket) -> Operation:
     rows, samples, outputs = socket.source.rows, socket.source.columns, socket.output.columns
     socket.gives(rows, outputs)
     weights = socket.weights(0)
-    order = weights.values.shape[2] - samples
-    socket.require(order > 0, "states")
-    multiply = product(rows, socket.tensor(0, 1, outputs + order, samples + order)[0])
+    groups, order = len(weights.values), weights.values.shape[2] - samples
+    socket.require(order > 0 and rows % groups == 0, "states or groups")
+    multiply = product(rows, socket.tensor(0, groups, outputs + order, samples + order))
     shift, shared = socket.shift(weights.frac), socket.shared
     socket.claim((rows + 1) * order)
     joined = np.zeros((rows, samples + order), np.int64)

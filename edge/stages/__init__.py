@@ -7,7 +7,7 @@ Once a block, a stage turns one (rows, columns) value into another. `edge.fixed`
 from edge.stages.base import Clock, Shape, Stage
 from edge.stages.classifiers import Affine, KernelSum, LogSumExp, Softmax, Vote
 from edge.stages.features import Autoregression, Log, Moment, Power, RunningMean, Spectrum
-from edge.stages.signal import Filter, Spatial, Window
+from edge.stages.signal import Filter, FilterBank, Spatial, Window
 from edge.stages.wiring import Branches, Join
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Branches",
     "Clock",
     "Filter",
+    "FilterBank",
     "Join",
     "KernelSum",
     "Log",

@@ -73,6 +73,32 @@ class Filter(Stage):
 
 
 @dataclass(frozen=True, eq=False)
+class FilterBank(Stage):
+    """The rows in equal groups, each behind its own filter; sos is (groups, sections, 6).
+
+    It gives what `Branches` of `Filter`s would, at the cost of one stage, and comes after a path's first Filter.
+    """
+
+    sos: np.ndarray
+    ARRAYS: ClassVar = {"sos": 3}
+
+    def output_shape(self, shape: Shape) -> Shape:
+        self.require(shape[0] % len(self.sos) == 0, f"groups that divide {shape[0]} rows")
+        for sos in self.sos:
+            Filter(sos).output_shape(shape)
+        return shape
+
+    def block_matrix(self, samples: int) -> np.ndarray:
+        """`Filter.block_matrix` for each group, with idle states added to those that have fewer."""
+        matrices = [block_matrix(sos, samples, 1) for sos in self.sos]
+        return np.array([np.pad(m, (0, max(map(len, matrices)) - len(m))) for m in matrices])
+
+    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+        groups = zip(self.sos, np.split(x, len(self.sos), axis=-2), strict=True)
+        return np.concatenate([Filter(sos).apply(rows, clock) for sos, rows in groups], axis=-2)
+
+
+@dataclass(frozen=True, eq=False)
 class Window(Stage):
     """The last `columns` columns that have arrived. It serves for samples and for frames of features alike."""
 

@@ -161,8 +161,8 @@ static bool is_valid(const stage *s, const stage *x, const icaedge_model *model)
         return has(s, 0, 1) && s->columns == x->columns && is_weights(t, 1, s->rows, x->rows) &&
                is_shift(x->frac + t->frac - s->frac);
     case FILTER:
-        return has(s, 0, 1) && s->rows == x->rows && t->inputs > x->columns &&
-               is_weights(t, 1, s->columns + t->inputs - x->columns, t->inputs) && is_shift(t->frac);
+        return has(s, 0, 1) && s->rows == x->rows && t->inputs > x->columns && s->rows % t->groups == 0 &&
+               is_weights(t, t->groups, s->columns + t->inputs - x->columns, t->inputs) && is_shift(t->frac);
     case WINDOW:
         return has(s, 0, 0) && gives(s, x->rows, s->columns, x->frac);
     case SPECTRUM:

@@ -62,9 +62,11 @@ static void block_filter(const job *j, bool reset) {
     int32_t *before = j->state + j->s->rows * order;
     for (int32_t row = 0; row < j->s->rows; row++) {
         int32_t *state = j->state + row * order, *y = j->y + row * outputs;
+        int32_t first = row / (j->s->rows / t->groups) * t->outputs;
         for (int32_t i = 0; i < order; i++) before[i] = reset ? 0 : state[i];
         for (int32_t i = 0; i < t->outputs; i++) {
-            int64_t sum = dot(t, i, 0, j->x + row * samples, samples, 1) + dot(t, i, samples, before, order, 1);
+            int64_t sum = dot(t, first + i, 0, j->x + row * samples, samples, 1);
+            sum += dot(t, first + i, samples, before, order, 1);
             *(i < outputs ? &y[i] : &state[i - outputs]) = clamp(shift_down(sum, t->frac), LIMIT);
         }
     }

@@ -10,6 +10,7 @@ from edge.stages import (
     Autoregression,
     Branches,
     Filter,
+    FilterBank,
     KernelSum,
     Log,
     LogSumExp,
@@ -90,10 +91,15 @@ def stage_pipelines():
     slow = np.vstack(
         [signal.butter(n, f, kind, fs=250, output="sos") for n, f, kind in [(1, 0.1, "high"), (2, 7, "low")]]
     )
+    bank = [band_pass(low, 2 * low, 250).sos for low in (4, 9)]
     mixed = standardised(
         Branches(
             [
-                [band_pass(1, 40, 250), Branches([[], [band_pass(8, 12, 250)]]), Power(blocks=4)],
+                [
+                    band_pass(1, 40, 250),
+                    Branches([[band_pass(8, 12, 250)], [FilterBank(bank)]]),
+                    Power(blocks=4),
+                ],
                 [Spatial(normal((2, 8)) / 9), Filter(slow, decimate=10), Window(3)],
                 [Spatial(normal((2, 8))), band_pass(4, 40, 250, 2), Window(29), Autoregression(4, blocks=6)],
             ]

@@ -40,6 +40,12 @@ def test_a_block_filter_is_scipys_filter_started_settled(order, low, width, rate
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
+def test_a_filter_bank_gives_each_group_of_rows_its_own_filter():
+    bank = [signal.butter(order, high, fs=250, output="sos") for order, high in [(4, 5), (3, 12), (4, 20)]]
+    expected = [signal.sosfilt(sos, row)[-50:] for sos, row in zip(bank, PASSED, strict=True)]
+    np.testing.assert_allclose(last(stages.FilterBank(bank)), expected, atol=1e-8)
+
+
 def test_spectrum_is_welchs_density():
     frequencies, density = signal.welch(PASSED[:, -228:], 250, "hann", 128, 78, 256, detrend=False)
     found = last(stages.Window(128), stages.Spectrum.welch(128, 250, frequencies[1:31], blocks=3))

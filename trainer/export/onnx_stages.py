@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from onnx import TensorProto
 
 from edge import stages
 from edge.pipeline import Node
@@ -34,6 +35,10 @@ class Lowering:
                 return self._affine(stage, x)
             case stages.KernelSum():
                 return self._kernel_sum(stage, x)
+            case stages.FilterBank():
+                groups, (rows, samples) = len(stage.sos), node.shape
+                x = graph.reshape(x, groups, rows // groups, samples)
+                return self._block_filter(x, stage.block_matrix(samples), 0.0)
             case stages.RunningMean():
                 return self._running_mean(node, stage, x)
             case stages.Log():
@@ -86,22 +91,27 @@ class Lowering:
         )
 
     def _filter(self, node: Node, stage: stages.Filter, x: Value, first: bool) -> Value:
-        graph, (rows, samples), outputs = self.graph, node.input_shape, node.shape[1]
+        samples = node.input_shape[1]
         matrix = stage.block_matrix(samples)
-        settled: Value | float = 0.0
-        if first:  # it takes differences itself, and keeps the last sample as one more state
-            differences = np.eye(len(matrix) + 1, len(matrix)) - np.eye(len(matrix) + 1, len(matrix), 1) * (
-                np.arange(len(matrix)) < samples
-            )
-            differences[-1, 0] = -1
-            matrix = np.column_stack([differences @ matrix, np.arange(len(matrix) + 1) == samples - 1])
-            first_sample = np.zeros((samples, len(matrix) - samples))
-            first_sample[0, -1] = 1
-            settled = graph.op("MatMul", x, first_sample)
-        order = len(matrix) - samples
-        piece, state = graph.state(rows, order)
-        joined = graph.op("Concat", x, graph.op("Where", self.restart, settled, state), axis=1)
-        y, following = graph.split(graph.op("MatMul", joined, matrix), 1, [(rows, outputs), (rows, order)])
+        if not first:
+            return self._block_filter(x, matrix, 0.0)
+        # A path's first filter takes the differences itself, and keeps the last sample as one more state.
+        size = len(matrix)
+        differences = np.eye(size + 1, size) - np.eye(size + 1, size, 1) * (np.arange(size) < samples)
+        differences[-1, 0] = -1
+        first_sample = np.zeros((samples, size + 1 - samples))
+        first_sample[0, -1] = 1
+        matrix = np.column_stack([differences @ matrix, np.arange(size + 1) == samples - 1])
+        return self._block_filter(x, matrix, self.graph.op("MatMul", x, first_sample))
+
+    def _block_filter(self, x: Value, matrix: np.ndarray, settled: Value | float) -> Value:
+        """`settled` is the state to restart from. It is selected, not multiplied in, so a restart clears NaN too."""
+        graph, (*rows, samples) = self.graph, x.shape or ()
+        order = matrix.shape[-2] - samples
+        piece, state = graph.state(*rows, order)
+        joined = graph.op("Concat", x, graph.op("Where", self.restart, settled, state), axis=-1)
+        shapes = [(*rows, matrix.shape[-1] - order), (*rows, order)]
+        y, following = graph.split(graph.op("MatMul", joined, matrix), -1, shapes)
         graph.update(piece, following)
         return y
 
@@ -156,11 +166,12 @@ class Lowering:
         x = graph.reshape(x, size)
         self.long_means[stage.name] = (graph.state_size, *node.shape)
         (mean_piece, mean), (count_piece, count) = graph.state(size), graph.state(1)
-        more = graph.op("Min", graph.op("Add", count, 1.0), float(stage.blocks))
-        moved = graph.op("Add", mean, graph.op("Div", graph.op("Sub", x, mean), more))
+        count = graph.op("Add", count, graph.op("Cast", self.ready, to=TensorProto.DOUBLE))
+        count = graph.op("Clip", count, 0.0, float(stage.blocks), shape=(1,))
+        moved = graph.op("Add", mean, graph.op("Div", graph.op("Sub", x, mean), count))
         mean = graph.op("Where", self.ready, moved, mean, shape=(size,))
         graph.update(mean_piece, mean)
-        graph.update(count_piece, graph.op("Where", self.ready, more, count, shape=(1,)))
+        graph.update(count_piece, count)
         if stage.mix == 1:
             return mean
         parts = graph.op("Mul", x, 1.0 - stage.mix), graph.op("Mul", mean, float(stage.mix))
