@@ -1,0 +1,71 @@
+"""From ten people's EDF files to a fitted component ensemble: icaedge, and MNE's ICA with scikit-learn."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVC
+
+import icaedge
+from benchmarks import data
+from firmware_bridge import amplifiers
+from firmware_bridge.electrodes import canonical
+from trainer.head_model import beneath, dipole_maps
+
+REGIONS = ("Fz", "Cz", "C3", "Pz", "Oz")
+
+
+def _ours(files: list[Path], out: Path) -> None:
+    """Also exports, checks both engines and draws the report, which the peer does not."""
+    labels = {"files": "*_1.edf=rest,*_2.edf=arithmetic", "subject": r"Subject(\d+)"}
+    icaedge.train(
+        files, out, method="ensemble", device="cyton-daisy", recipe={"split": "none"}, jobs=1, **labels
+    )
+
+
+def _theirs(files: list[Path]) -> None:
+    """One ICA a person, each template's best component, its spectra, then LDA and a calibrated SVM a member."""
+    board = amplifiers.get("cyton-daisy")
+    templates = dipole_maps(board.positions, np.array([beneath(name, 0.7) for name in REGIONS]))
+    features, labels = [], []
+    for pair in zip(files[::2], files[1::2], strict=True):
+        raws = [mne.io.read_raw_edf(path).rename_channels(canonical).pick(board.positions) for path in pair]
+        raws = [raw.load_data().resample(board.rate_hz).filter(1, 40) for raw in raws]
+        ica = mne.preprocessing.ICA(method="picard", random_state=0).fit(
+            mne.concatenate_raws([r.copy() for r in raws])
+        )
+        matches = np.abs(
+            np.corrcoef(templates, ica.get_components().T)[: len(REGIONS), len(REGIONS) :]
+        ).argmax(axis=1)
+        for label, raw in enumerate(raws):
+            sources = ica.get_sources(mne.make_fixed_length_epochs(raw, 1.0, preload=True)).get_data()[
+                :, matches
+            ]
+            spectra = mne.time_frequency.psd_array_welch(sources, board.rate_hz, 1, 30, 128, 32, 64)[0]
+            features.append(np.log(spectra + 1e-12))
+            labels += [label] * len(spectra)
+    for member in np.concatenate(features).transpose(1, 0, 2):
+        make_pipeline(LinearDiscriminantAnalysis(), CalibratedClassifierCV(SVC(), ensemble=False)).fit(
+            member, labels
+        )
+
+
+def against_mne(folder: Path) -> list[list]:
+    files, seconds = sorted((data.folder() / "eegmat").glob("*.edf")), {}
+    mne.set_log_level("ERROR")
+    for name, job in {
+        "icaedge": lambda: _ours(files, folder / "eegmat"),
+        "MNE": lambda: _theirs(files),
+    }.items():
+        for _ in range(2):  # the first time pays for imports
+            with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:  # no ICA from an earlier run
+                start = time.perf_counter()
+                job()
+                seconds[name] = time.perf_counter() - start
+    return [[name, f"{spent:.1f}", f"{seconds['MNE'] / spent:.1f}"] for name, spent in seconds.items()]
