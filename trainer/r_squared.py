@@ -24,7 +24,7 @@ def spectra(windows: np.ndarray, rate_hz: float, band: Sequence[float]) -> tuple
     """Frequencies about 1 Hz apart in the band, and the Welch power (epochs, rows, frequencies) at them."""
     segment = min(round(SEGMENT_S * rate_hz), windows.shape[-1])
     frequencies, power = signal.welch(windows, rate_hz, nperseg=segment, nfft=max(round(rate_hz), segment))
-    distance = np.abs(frequencies - np.clip(frequencies, *band))
+    distance = np.abs(frequencies - np.clip(frequencies, band[0], band[1]))
     inside = distance <= distance.min() + 1e-9
     return frequencies[inside], power[..., inside] + TINY
 

@@ -21,7 +21,7 @@ def sensorimotor_channels(channels: Sequence[str]) -> np.ndarray:
         return np.arange(len(channels))
     x, y, z = np.array(list(places.values())).T
     chosen = (np.abs(y) < _HALF_WIDTH) & (z > _LOWEST)
-    if missing := max(FEWEST - np.count_nonzero(chosen), 0):
+    if (missing := FEWEST - int(chosen.sum())) > 0:
         # Folding onto one hemisphere, and rounding, admits an electrode and its mirror image together.
         closeness = np.round(np.column_stack([np.abs(x), y, z]) @ np.asarray(position("C4")), 6)
         chosen |= closeness >= np.sort(closeness[~chosen])[-missing]

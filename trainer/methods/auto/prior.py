@@ -5,9 +5,10 @@ The file holds one mean covariance for each person, band and hand, so it can be 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from io import BytesIO
 from pathlib import Path
+from zipfile import BadZipFile
+from zlib import error as ZlibError
 
 import numpy as np
 from scipy import linalg, signal
@@ -120,11 +121,7 @@ def save_prior(prior: Prior, path: Path) -> None:
     atomic.write_bytes(path, packed.getvalue())
 
 
-@cache
 def load_prior(path: Path) -> Prior:
-    from zipfile import BadZipFile
-    from zlib import error as ZlibError
-
     try:
         with np.load(path, allow_pickle=False) as stored:
             if (found := int(stored["format"])) > FORMAT:
