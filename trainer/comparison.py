@@ -71,7 +71,7 @@ def compare(
     )
     rows = {name: score(own, dataset.classes) | _costs(of_variant[name]) for name, own in predictions.items()}
     baseline = _add_differences(rows, predictions, [v.name for v in variants if v.method in PEERS])
-    result = {
+    result: dict[str, Any] = {
         "split": split,
         "within_recording": split == "blocks",
         "classes": list(dataset.classes),

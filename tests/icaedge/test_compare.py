@@ -1,4 +1,5 @@
 import json
+import socket
 
 import pytest
 
@@ -80,6 +81,15 @@ def test_processes_and_a_dask_cluster_give_the_same_scores(runs, cli):
     ) as cluster:
         assert compared(cli, *options, "--dask", cluster.scheduler_address) == expected
         assert cluster.scheduler.n_tasks >= 2
+
+
+def test_a_scheduler_that_does_not_answer(runs, cli, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("trainer.scoring.parallel._CONNECT_S", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        result = cli("compare", runs / "p0*", *TASK, "--dask", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+    assert result.returncode == 2 and "no Dask scheduler answers" in result.stderr
 
 
 @pytest.mark.slow

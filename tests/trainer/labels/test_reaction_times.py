@@ -63,7 +63,7 @@ def test_unanswered_stimuli_stray_responses_and_gaps():
 @pytest.mark.slow
 def test_all_62_real_tables_against_pandas(data):
     paths = sorted((data / "cao2019-events/events").glob("*.tsv"))
-    kept, two, four, alert_drivers = 0, Counter(), Counter(), set()
+    kept, two, four, alert_drivers, alert_by_the_paper = 0, Counter(), Counter(), set(), set()
     for path in paths:
         table = pd.read_csv(path, sep="\t")
         onsets_s = table.onset[table.value.isin([251, 252])].to_numpy()
@@ -79,9 +79,16 @@ def test_all_62_real_tables_against_pandas(data):
         assert found == expected, path.name
         kept += len(trials(recording, *CODES))
         two.update(found.values())
-        four.update(labels(recording, four_classes=True).values())
+        by_the_paper = Counter(labels(recording, four_classes=True).values())
+        assert by_the_paper["drowsy-slow"] == np.sum((own >= 2.1) & (mean >= 2.1))
+        four.update(by_the_paper)
+        alert_by_the_paper |= {path.name[:3]} if by_the_paper["alert-fast"] else set()
         alert_drivers |= {path.name[:3] for label in found.values() if label == "alert"}
 
     assert len(paths) == 62 and kept == 27_192 - 678  # the data set's own count, less those under 0.1 s
-    assert len(alert_drivers) == 27 and min(two.values()) > 4000
-    assert len(four) == 3 and sum(four.values()) / kept == pytest.approx(0.26, abs=0.02)
+    assert len(alert_drivers) == 27 and two == {"alert": 8867, "drowsy": 4003}
+    assert len(alert_by_the_paper) == 22 and four == {
+        "alert-fast": 2859,
+        "drowsy-fast": 367,
+        "drowsy-slow": 3159,
+    }
