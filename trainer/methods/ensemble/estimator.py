@@ -80,7 +80,7 @@ class Ensemble(Method):
             raise InputError("the window is too short for a spectrum; give --window 1 or more")
         cut_epochs = dataset.kind == "epochs"
         self.settle_ = self.settle_ if cut_epochs else SETTLE_BLOCKS
-        cleaner = self.eye_cleaner(_excerpts(dataset)) if self.clean_eyes else None
+        cleaner = self.eye_cleaner(dataset.excerpts(_EYE_SIGNAL_S)) if self.clean_eyes else None
         low, high = map(float, self.band)
         front = Front(self.rate_hz, (low, high), self.hop_, self.blocks_, self.settle_, cut_epochs, cleaner)
         windows = choose_windows(dataset, front)
@@ -114,7 +114,7 @@ class Ensemble(Method):
         self.members_ = tuple(member.name for member in members)
         self._ship(listening, head, calibrated, resting, alarms)
         self._show(listening, head, calibrated, front)
-        paths = [front.spectra(listening.filters), *(front.powers(n, sets[0]) for n, sets in rhythms.items())]
+        paths = [front.spectra(listening.filters), *front.powers({n: sets[0] for n, sets in rhythms.items()})]
         vote = Vote(self._votes(head), self.vote == "hard", name="vote")
         smoothing = [long_mean] if long_mean else []
         return [*front.stages(paths), head.reducer, *smoothing, head.svm, Softmax(name="members"), vote]
@@ -226,13 +226,3 @@ class Ensemble(Method):
         for name, most in limits.items():
             if not 0 <= (value := getattr(self, name) or 0) <= most:
                 raise InputError(f"the ensemble's {name} must be from 0 to {most}, not {value}")
-
-
-def _excerpts(dataset: Dataset) -> list[np.ndarray]:
-    """The opening stretches of every recording, about `_EYE_SIGNAL_S` in all."""
-    share = max(round(_EYE_SIGNAL_S * dataset.rate_hz / len(dataset.sessions)), 5 * dataset.window)
-    excerpts = []
-    for session in dataset.sessions:
-        samples_uv = session.load()
-        excerpts += [samples_uv[:, a : min(b, share)].copy() for a, b in session.stretches() if a < share]
-    return excerpts

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from edge.stages import Branches, Clock, Filter, Power, Spatial, Spectrum, Stage, Window
+from edge.stages import Branches, Clock, Filter, FilterBank, Power, Spatial, Spectrum, Stage, Window
 from trainer.dataset import Session
 
 HOP_S = 0.256  # half of the paper's segment of 128 samples at 250 Hz
@@ -78,8 +78,12 @@ class Front:
         welch = Spectrum.welch(segment, self.low_rate_hz, self.frequencies_hz, self.blocks - 1)
         return [Spatial(filters, name="sources"), Window(segment), welch]
 
-    def powers(self, rhythm: str, filters: np.ndarray) -> list[Stage]:
-        return [Spatial(filters), self.rhythm(rhythm), Power(blocks=self.blocks, floor=1e-6)]
+    def powers(self, filters: dict[str, np.ndarray]) -> list[list[Stage]]:
+        """A path for the log-power behind each rhythm's (filters, channels), all of one shape; or no path."""
+        if not filters:
+            return []
+        bank = FilterBank(np.stack([self.rhythm(name).sos for name in filters]))
+        return [[Spatial(np.vstack(list(filters.values()))), bank, Power(blocks=self.blocks, floor=1e-6)]]
 
     def stages(self, paths: Sequence[Sequence[Stage]]) -> list[Stage]:
         return [self.band_pass(), *(paths[0] if len(paths) == 1 else [Branches(paths)])]

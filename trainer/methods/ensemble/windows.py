@@ -84,7 +84,7 @@ def measure(
     def of_session(session: Session, blocks: Blocks, last: np.ndarray) -> np.ndarray:
         own = [listening.personal[session.person]] if listening.personal else []
         paths = [front.spectra(filters) for filters in (listening.filters, *own)]
-        paths += [front.powers(name, np.vstack(list(sets))) for name, sets in rhythms.items()]
+        paths += front.powers({name: np.vstack(list(sets)) for name, sets in rhythms.items()})
         x = np.hstack([blocks.through(path).reshape(len(blocks.signal), -1) for path in paths])
         return x[last] if long_mean is None else long_mean.apply(x[:, None], blocks.clock)[last, 0]
 

@@ -5,7 +5,8 @@ import pytest
 from scipy import signal
 from sklearn.base import clone
 
-from benchmarks.across_people import fit, leave_one_out, predict, scores
+from benchmarks.across_people import as_model, fit, leave_one_out, predict, scores
+from edge.calibration import calibrate
 from edge.pipeline import Pipeline
 from edge.stages import RunningMean
 from firmware_bridge.errors import InputError
@@ -49,12 +50,12 @@ def test_training_sees_the_features_that_the_device_computes():
     front, long_mean = Front(125.0, (1.0, 30.0), 32, 7, 2, False), RunningMean(20, 0.5)
     chosen = windows.choose_windows(dataset, front)
     assert chosen.index.tolist() == [1, 2, 3, 4]  # the first ends in the warm-up
-    rhythms = {"alpha": np.tile([[1.0, -1.0]], (len(chosen.subsets()), 1, 1))}
+    rhythms = {name: np.tile([[1.0, -1.0], [2, 1]], (len(chosen.subsets()), 1, 1)) for name in front.rhythms}
     (features, *_), _ = windows.measure(
         chosen, front, to_channels(dataset.channels, False), rhythms, long_mean
     )
 
-    paths = [front.spectra(np.eye(2)), front.powers("alpha", rhythms["alpha"][0])]
+    paths = [front.spectra(np.eye(2)), *front.powers({name: sets[0] for name, sets in rhythms.items()})]
     device = Pipeline(2, 32, [*front.stages(paths), long_mean], settle=2)
     whole = np.hstack([samples_uv[:, : 62 * 32], samples_uv[:, 2000 : 2000 + 62 * 32]])
     streamed, _ = device.run(whole, reset=np.arange(124) == 62)
@@ -116,6 +117,15 @@ def test_cut_epochs_of_three_classes_on_small_and_unnamed_caps(channels):
     assert method.score(unseen, names[truth]) > 0.95
     assert method.pipeline_.long_blocks == 0
     assert "members are channels" in method.notes_[0]
+
+
+def test_eye_cleaning_is_part_of_the_model_and_of_its_calibration(dataset):
+    method = fit(dataset, clean_eyes=True, tangent=False)
+    unseen = drivers.drive(50, 1, drivers.ALERT)
+    assert np.linalg.norm(method.pipeline_.stages[0].matrix @ unseen.maps["blink"]) < 0.4 * np.linalg.norm(
+        unseen.maps["blink"]
+    )
+    assert "occipital" in calibrate(as_model(method, dataset), unseen.recording.samples_uv).notes["matched"]
 
 
 def test_an_empty_class_is_left_out(dataset):
