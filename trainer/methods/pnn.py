@@ -19,7 +19,7 @@ from trainer.methods.focused import ICA_SAMPLES, Focused, covariance, scalp_maps
 from trainer.r_squared import r_squared_map, spectra
 
 EYE_GAIN = 100.0  # makes the eye references the first principal components
-FRAME_S = 0.5  # at least; frames grow when `frames` of them would not span the window
+FRAME_S = 0.5  # to the nearest block; frames grow when `frames` of them would not span the window
 BIN_HZ = 2.0
 MOST_BINS = 16
 # Kernel sharpness, in inverse spreads of the squared distances. Below 1 a taught pattern would barely count.
