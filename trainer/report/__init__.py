@@ -22,6 +22,7 @@ from trainer.report.cautions import artefact_cautions, score_cautions
 from trainer.report.charts import Chart, colour, line_chart
 from trainer.report.pictures import Head, heat
 from trainer.report.probe import Probe, spectra_by_class, take_probe
+from trainer.scoring.intervals import Bootstrap
 from trainer.scoring.predictions import Predictions
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,7 @@ def render_report(export: Export, dataset: Dataset, method: Method, validation: 
         cautions=score_cautions(card) + leanings,
         counts=[np.bincount(session.labels, minlength=len(dataset.classes)) for session in dataset.sessions],
         left_out=left_out,
+        breakdown={} if validation is None else _breakdown(card.scores, validation),
         roc=None if validation is None else _roc(validation, dataset.classes),
         components=[]
         if method.components_ is None
@@ -84,6 +86,26 @@ def _figure(value: Any, decimals: int | None = None) -> str:
 
 def _size(count: int) -> str:
     return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
+
+
+def _breakdown(scores: dict[str, Any], validation: Predictions) -> dict[str, list[dict[str, Any]]]:
+    """The scores of each person and each fold, with intervals."""
+
+    def with_interval(row: dict[str, Any], owners: np.ndarray) -> dict[str, Any]:
+        own = validation.where(owners == row["name"])
+        bootstrap = Bootstrap(own)
+        draws = bootstrap.balanced_accuracies(own.probabilities)
+        return row | {"interval": bootstrap.interval(row["balanced_accuracy"], draws)}
+
+    people, folds = ([row | {"name": None} for row in scores[key]] for key in ("people", "folds"))
+    tables = {"person": (scores["people"], validation.people), "fold": (scores["folds"], validation.folds)}
+    if people == folds:
+        tables = {"person (one fold each)": tables["person"]}
+    return {
+        unit: [with_interval(row, owners) for row in rows]
+        for unit, (rows, owners) in tables.items()
+        if len(rows) > 1
+    }
 
 
 def _roc(validation: Predictions, classes: tuple[str, ...]) -> Chart | None:
@@ -128,4 +150,13 @@ def _drawn(exhibit: Exhibit, head: Head) -> tuple[str, Exhibit, Any]:
             return "maps", exhibit, {caption: head.draw(values) for caption, values in exhibit.maps.items()}
         case Heatmap():
             return "heat", exhibit, heat(exhibit)
-    return "table", exhibit, None
+    return "table", exhibit, [_decimals(column) for column in zip(*exhibit.rows, strict=False)]
+
+
+def _decimals(column: tuple[Any, ...]) -> int | None:
+    """One number of decimals for a whole column, so that its figures line up."""
+    numbers = [float(cell) for cell in column if isinstance(cell, Real) and math.isfinite(cell)]
+    if not any(numbers):
+        return None
+    most = max(2 - math.floor(math.log10(max(map(abs, numbers)))), 0)
+    return next((n for n in range(most) if all(round(x, n) == x for x in numbers)), most)

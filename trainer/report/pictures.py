@@ -61,7 +61,7 @@ class Head:
             self._weights = spread(grid)
             # Fade out where no electrode is near, rather than show what was never measured.
             nearest = np.linalg.norm(grid[:, None] - self._places, axis=-1).min(axis=1)
-            self._opacity = np.clip((0.6 - nearest) / 0.25, 0, 1)
+            self._opacity = np.clip((0.75 - nearest) / 0.25, 0, 1)
 
     def draw(self, values: np.ndarray) -> Scalp:
         values = np.nan_to_num(np.asarray(values, float))
@@ -112,5 +112,5 @@ def _cell(value: float, rgba: np.ndarray) -> tuple[str, str, bool]:
 
 def _png(colours: np.ndarray) -> str:
     file = io.BytesIO()
-    imsave(file, colours, format="png", metadata={"Software": None})
+    imsave(file, colours, format="png", metadata={"Software": "icaedge"})
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

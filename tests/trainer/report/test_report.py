@@ -1,0 +1,121 @@
+"""The report of real trainings on made-up signal whose answer is known."""
+
+import base64
+import html
+import io
+import re
+import shutil
+import tomllib
+from contextlib import closing
+
+import mne
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from scipy import signal
+
+from trainer.report.pictures import Head
+from trainer.training import train
+
+RATE = 128
+CAP = ["Fp1", "Fp2", "T7", "C3", "C4", "T8", "O1", "O2"]
+SCRIPT = "<script>document.title='taken'</script>"
+LEANING = "seems to lean on (eye|muscle) activity"
+
+
+def recording(band, weights, seed, names=CAP):
+    """Noise, and in the trials of the second class a source in `band` with these weights on the channels."""
+    random = np.random.default_rng(seed)
+    samples = random.normal(0, 5, (len(names), 82 * RATE))
+    source = signal.sosfilt(
+        signal.butter(4, band, "bandpass", fs=RATE, output="sos"), random.normal(size=82 * RATE)
+    )
+    labels = random.permutation(40) % 2
+    samples += np.outer(weights, source / source.std() * np.repeat(np.r_[0, labels], 2 * RATE))
+    raw = mne.io.RawArray(samples * 1e-6, mne.create_info(names, RATE, "eeg"), verbose="error")
+    return raw.set_annotations(mne.Annotations(2 + 2 * np.arange(40), 0, [str(label) for label in labels]))
+
+
+def report(out, band, weights, names=CAP, classes=("calm", "busy"), method="psd-svm", **recipe):
+    recordings = {f"{classes[0]} {n}": recording(band, weights, n, names) for n in range(2)}
+    recipe = {"band": "1:40", "ica": "none"} | recipe
+    events = dict(zip("01", classes, strict=True))
+    model = train(recordings, out, method=method, events=events, window=(0, 2), recipe=recipe, jobs=1)
+    return (out / "report.html").read_text("utf-8"), model.card
+
+
+ALPHA = ((9, 11), [0, 0, 0, 2, 2, 0, 15, 15])
+
+
+@pytest.fixture(scope="module")
+def alpha(tmp_path_factory):
+    return report(tmp_path_factory.mktemp("alpha") / "model", *ALPHA)
+
+
+def test_it_shows_the_cards_scores_and_a_recipe_that_parses_and_needs_no_other_file(alpha):
+
+    page, card = alpha
+    assert f"<b>{card.scores['balanced_accuracy']:.3f}</b>" in page
+    assert tomllib.loads(html.unescape(re.search(r"<pre>(.*)</pre>", page, re.DOTALL)[1])) == card.recipe
+    assert {link[:15] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:image/png;"}
+    assert 'class="caution"' not in page
+
+
+def test_the_same_training_gives_the_same_bytes(alpha, tmp_path):
+    assert report(tmp_path / "again", *ALPHA)[0] == alpha[0]
+
+
+@pytest.mark.parametrize(
+    ("source", "band", "weights"),
+    [("eye", (1, 3), [80, 80, 10, 10, 10, 10, 2, 2]), ("muscle", (25, 55), [0, 0, 25, 3, 0, 25, 0, 0])],
+)
+def test_it_warns_of_a_planted_artefact_and_of_no_other(tmp_path, source, band, weights):
+    assert re.findall(LEANING, report(tmp_path / "model", band, weights)[0]) == [source]
+
+
+def test_blinks_that_the_model_cannot_hear_draw_no_warning(tmp_path):
+    recordings = {}
+    for n in range(2):
+        raw = recording(*ALPHA, n)
+        raw[:] = raw.get_data() + recording((1, 2), [30, 30, 0, 0, 0, 0, 0, 0], n).get_data()
+        recordings[str(n)] = raw
+    recipe = {"band": "8:13", "ica": "none"}
+    train(
+        recordings, tmp_path / "m", method="psd-svm", events="0=a,1=b", window=(0, 2), recipe=recipe, jobs=1
+    )
+    page = (tmp_path / "m" / "report.html").read_text("utf-8")
+    assert "differs between the classes; exchanging" in page and not re.search(LEANING, page)
+
+
+def test_it_says_when_nothing_was_learned_or_nothing_was_tested(tmp_path):
+    assert "The score is not above chance" in report(tmp_path / "noise", (9, 11), [0] * 8)[0]
+    assert "was not validated" in report(tmp_path / "untested", *ALPHA, split="none")[0]
+
+
+def test_a_scalp_map_has_its_peak_where_the_electrode_is():
+
+    scalp = Head(CAP).draw(np.eye(8)[CAP.index("Fp1")])
+    pixels = imread(io.BytesIO(base64.b64decode(scalp.image.partition(",")[2])))
+    row, column = np.unravel_index((pixels[..., 1] + (pixels[..., 3] < 1)).argmin(), pixels.shape[:2])
+    assert row < len(pixels) / 4 and column < len(pixels) / 2  # nose up, left on the left
+
+
+@pytest.mark.slow
+def test_in_a_browser_names_are_text_and_nothing_is_fetched_or_too_wide(tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if (program := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        pytest.skip("needs the browser chromium")
+    names = [f"<script>{name}" for name in "abcdefgh"]
+    report(
+        tmp_path / "model", *ALPHA, names=names, classes=(SCRIPT, "<img src=x>"), method="cica", ica="picard"
+    )
+    with (
+        playwright.sync_playwright() as driver,
+        closing(driver.chromium.launch(executable_path=program)) as browser,
+    ):
+        page, requests = browser.new_page(viewport={"width": 390, "height": 800}), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address := (tmp_path / "model" / "report.html").as_uri())
+        assert SCRIPT in page.inner_text("h1") and "<script>a" in page.inner_text("#data")
+        assert (page.locator("script, img[src=x]").count(), requests) == (0, [address])
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
