@@ -11,9 +11,9 @@ from collections.abc import Iterable  # noqa: E402
 from functools import cache, partial  # noqa: E402
 from pathlib import Path  # noqa: E402
 
-from benchmarks.speed import decisions, footprint, training, workloads  # noqa: E402
+from benchmarks.speed import causes, decisions, footprint, training, workloads  # noqa: E402
 
-PARTS = ("engines", "path", "footprint", "growth", "training")
+PARTS = ("engines", "causes", "path", "footprint", "growth", "training")
 
 
 def table(header: str, rows: Iterable[list]) -> None:
@@ -30,6 +30,12 @@ def main(parts: list[str], methods: list[str], folder: Path) -> None:
             "method | channels | ONNX µs | fixed µs | SciPy µs | SciPy ÷ ONNX | SciPy ÷ fixed | bare numpy ÷ ONNX | "
             "BrainFlow ÷ ONNX | TS+LR ÷ ONNX | params.bin KiB",
             (decisions.engines(method, work(method, channels)) for method, channels in cases),
+        )
+    if "causes" in parts:
+        table(
+            "method | channels | ONNX target µs | operators | as many idle operators µs | fixed target µs | "
+            "thousand products | costliest fixed stages µs",
+            (causes.profile(method, work(method, 30 if method == "ensemble" else 16)) for method in methods),
         )
     if "path" in parts:
         daisy = work("ensemble", 16)

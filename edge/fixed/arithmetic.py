@@ -21,7 +21,7 @@ LN2 = 726817  # Q20
 # Chebyshev fits on [0, 1] in Q30, highest power first; both are within 2e-6.
 _LOG1P = (-18285405, 87534845, -202958194, 338272999, -533868012, 1073562074, 1819)
 _HALF_POWER = (7339192, -57137150, 257086653, -744155626, 1073739719)
-_EINSUM_FROM = 8000  # multiplications, above which einsum's faster loop outweighs its slower call
+EINSUM_FROM = 12_000  # multiplications, above which einsum's faster loop outweighs its slower call
 
 
 def scalar(value: int) -> np.ndarray:
@@ -92,11 +92,10 @@ def product(rows: int, matrices: np.ndarray) -> Callable[[np.ndarray], np.ndarra
     """
     groups, outputs, inputs = matrices.shape
     if groups > 1:
-        return lambda x: np.einsum("gik,gjk->gij", x.reshape(groups, -1, inputs), matrices).reshape(
-            rows, outputs
-        )
+        stack = np.ascontiguousarray(matrices.transpose(0, 2, 1))
+        return lambda x: (x.reshape(groups, -1, inputs) @ stack).reshape(rows, outputs)
     matrix, transposed = matrices[0], np.ascontiguousarray(matrices[0].T)
-    if rows * matrix.size >= _EINSUM_FROM:
+    if rows * matrix.size >= EINSUM_FROM:
         return lambda x: np.einsum("ik,jk->ij", x, matrix)
     return lambda x: x.dot(transposed)
 

@@ -11,7 +11,7 @@ from edge.fixed.arithmetic import INPUT_FRAC
 from edge.fixed.params import Format, Kind, Params, Step, check
 from edge.fixed.wiring import Operation, Shared, Socket
 
-_BUILDERS: dict[Kind, Callable[[Socket], Operation]] = {
+BUILDERS: dict[Kind, Callable[[Socket], Operation]] = {
     Kind.SPATIAL: signal.spatial,
     Kind.FILTER: signal.block_filter,
     Kind.WINDOW: signal.window,
@@ -76,4 +76,4 @@ class Machine:
     def _build(self, value: int, step: Step) -> tuple[Operation, int]:
         socket = Socket(step, value, self.shared)
         socket.claim(step.output.size + 1)
-        return _BUILDERS[step.kind](socket), step.source
+        return BUILDERS[step.kind](socket), step.source

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.fixed.arithmetic import product, saturate
+from edge.fixed.arithmetic import EINSUM_FROM, product, saturate
 from edge.fixed.wiring import Operation, Socket
 
 
@@ -12,9 +12,10 @@ def spatial(socket: Socket) -> Operation:
     socket.gives(output.rows, source.columns)
     matrix = socket.tensor(0, 1, output.rows, source.rows)[0]
     shift = socket.shift(source.frac + socket.weights(0).frac - output.frac)
+    large = matrix.size * source.columns >= 2 * EINSUM_FROM  # einsum has to pay for a transposed copy here
 
     def run(x: np.ndarray) -> np.ndarray:
-        y = np.einsum("ik,kj->ij", matrix, x)
+        y = np.einsum("ik,jk->ij", matrix, x.T.copy()) if large else matrix.dot(x)
         y >>= shift
         return saturate(y)
 

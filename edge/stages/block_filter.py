@@ -55,7 +55,7 @@ def _output_normal(
     """Change to states in units of the output, so that rounding a state costs no more than rounding an output."""
     root, power = c[None, :], a  # root.T @ root grows into the observability Gramian
     for _ in range(_DOUBLINGS):
-        root = np.linalg.qr(np.vstack([root, root @ power]), mode="r")
+        root = np.asarray(np.linalg.qr(np.vstack([root, root @ power]), mode="r"))
         power = power @ power
     _, gains, directions = np.linalg.svd(root, full_matrices=False)
     seen = gains > gains[0] * 1e-13

@@ -49,7 +49,8 @@ def gather(pipeline: Pipeline, stretches_uv: Iterable[np.ndarray]) -> Signal:
     longest = (pipeline.warmup_blocks + _MAX_DECISIONS_A_STRETCH) * pipeline.hop
     cuts = [[s[:, at : at + longest] for at in range(0, s.shape[1], longest)] for s in stretches_uv]
     spread = [cuts[index] for index in np.random.default_rng(0).permutation(len(cuts))]
-    pieces, reset = [], []
+    pieces = []
+    reset: list[bool] = []
     for piece in chain.from_iterable(zip_longest(*spread)):
         if piece is not None and len(reset) < MAX_BLOCKS:
             pieces.append(pipeline.align(np.asarray(piece, np.float64)))

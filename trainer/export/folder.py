@@ -112,9 +112,8 @@ def export_model(
         [new_onnx(), new_fixed()], params.channels, card.hop, card.warmup_blocks
     )
     measured = {"onnx": asdict(onnx), "fixed": asdict(fixed), "reduction": reduction and asdict(reduction)}
-    card = replace(
-        card, export=measured, **{k: _plain(getattr(card, k)) for k in ("labels", "scores", "recipe")}
-    )
+    labels, scores, recipe = map(_plain, (card.labels, card.scores, card.recipe))
+    card = replace(card, export=measured, labels=labels, scores=scores, recipe=recipe)
     if report is not None:
         sizes = {name: len(data) for name, data in files.items()}
         costs = cost.multiplications(params), cost.arena_bytes(params)

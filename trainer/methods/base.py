@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from scipy import signal
@@ -14,6 +14,9 @@ from edge.stages import Filter, Spatial, Stage
 from firmware_bridge.errors import InputError
 from trainer.dataset import Dataset
 from trainer.exhibits import Components, Exhibit
+
+if TYPE_CHECKING:
+    from trainer.eyes import EyeCleaning
 
 _HOP_RANGE_S = (0.16, 0.27)
 _USUAL_HOP_S = 0.25
@@ -43,7 +46,8 @@ class Method(ClassifierMixin, BaseEstimator):
     lead_s: ClassVar[float] = 1.0  # signal wanted before each window
     wants_eog: ClassVar[bool] = False  # whether eye references become inputs of the model
     exportable: ClassVar[bool] = True
-    known_eyes = None  # an EyeCleaning, set by a caller who has EOG electrodes that the method does not see
+    # Not a setting: a caller who has EOG electrodes that the method does not see sets it before `fit`.
+    known_eyes = cast("EyeCleaning | None", None)
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         """The stages that give (1, classes) probabilities. `labels` run from 0, and eyes are already cleaned.
