@@ -37,7 +37,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         )
     ascii_ = common.get("dataformat", "").upper() == "ASCII"
     rows = _text_rows(data, header, count) if ascii_ else _binary_rows(data, header, count, rate_hz)
-    if int(common.get("datapoints", rows.shape[1])) != rows.shape[1]:
+    if "datapoints" in common and int(common["datapoints"]) != rows.shape[1]:
         source.warnings.append(
             f"the header counts {common['datapoints']} samples, but {rows.shape[1]} were there"
         )

@@ -21,7 +21,7 @@ _KINDS = {
     "vehicle position": r"vehicle|lane\b|steer|wheel|speed|position",
     "clock": r"time|date|clock|^t$|^ts$|^secs?$|^seconds$|^ms$|unix|elapsed|lsl\b",
     "note on a marker": r"marker (index|type)",
-    TRIGGER: r"status|elements|stim|sti\b|trig|trg\b|mark|mrk\b|event|label|class\b|target|annot|condition|^state$",
+    TRIGGER: r"status|elements|stim|sti\b|d?trig|trg\b|mark|mrk\b|event|label|class\b|target|annot|condition|^state$",
     "counter": r"count|index|idx\b|^samples?$|sample (n|id)|packet|package|seq|frame|^epoch|^trial|^id$|unnamed",
     "other sensor": r"resp|breath|airflow|thora|abdo|snore|s[ap]o 2|temp\b|temperature|gsr\b|eda\b|erg\b|ergo|"
     r"photic|photo|light|audio|mic\b|pupil|gaze",

@@ -84,7 +84,7 @@ def sniff(lines: list[str], numeric: bool) -> Layout:
         at = max(above, key=lambda n: (not _gives_units(rows[n]), n in body, _filled(rows[n]), n))
         header = [rows[at][0].lstrip("#% ") if at not in body else rows[at][0], *rows[at][1:]]
         if units := next((rows[n] for n in above if n > at and _gives_units(rows[n])), None):
-            padded = [unit.strip("[]()") for unit in units] + [""] * len(header)
+            padded = [unit.strip("[]()-") for unit in units] + [""] * len(header)
             header = [
                 f"{name} ({u})" if u and numeric else name for name, u in zip(header, padded, strict=False)
             ]
@@ -143,6 +143,8 @@ def _names_columns(cells: list[str], width: int, commented: bool) -> bool:
 
 
 def _gives_units(cells: list[str]) -> bool:
+    if all(cell.strip("[]()") in ("", "-") for cell in cells):
+        return True
     return any(re.fullmatch(r"[\[(]?([uµμmn]?V|m?s|sec)[\])]?", cell) for cell in cells) and all(
         len(cell) <= 6 for cell in cells
     )

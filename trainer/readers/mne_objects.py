@@ -67,8 +67,11 @@ def source_of(opened: Any, typed: bool = True) -> Source:
         check_size(info["nchan"], opened.n_times, source.rate_hz)
         source.events = _events(opened)
         rows = cache(partial(_samples, opened))
+    summed = [name for name in ("STI101", "STI 014") if name in opened.ch_names]
     for index, (label, kind) in enumerate(zip(opened.ch_names, opened.get_channel_types(), strict=True)):
         ours = "" if kind == "eeg" and not typed else _KINDS.get(kind, f"typed {kind} in the file")
+        if ours == TRIGGER and summed and label.startswith("STI") and label not in summed:
+            ours = f"one line of {summed[0]}"
         unit = "V" if kind in ("eeg", "eog") else ""
         source.signals.append(
             Signal(label, partial(_row, rows, index), unit, ours, bad=label in info["bads"])

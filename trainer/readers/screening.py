@@ -102,7 +102,9 @@ def _rank(samples_uv: np.ndarray, good: list[int], usable: np.ndarray, most: int
     if len(good) < 2 or len(at) < 4 * len(good):
         return len(good), False
     at = at[:: max(len(at) // most, 1)]
-    steps = np.diff(samples_uv[np.ix_(good, at)], axis=1)  # differences, to be rid of offsets and drift
+    steps = np.diff(
+        samples_uv[np.array(good)[:, None], at], axis=1
+    )  # differences, to be rid of offsets and drift
     spreads = steps.std(axis=1)
     if not (np.isfinite(spreads).all() and spreads.all()):
         return len(good), False

@@ -66,7 +66,7 @@ def rows_as_signals(rows: np.ndarray, labels: list[str] | None = None, unit: str
 def code_text(value: object) -> str:
     """An event code as the user would type it: 251.0 and "251.0" both give "251"."""
     text = str(value).strip()
-    if re.fullmatch(r"\d\.\d+[eE]\+\d\d?", text):  # as numpy.savetxt writes a whole number
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+\d\d?", text):  # as numpy.savetxt writes a whole number
         text = str(float(text))
     whole, point, fraction = text.partition(".")
     return whole if point and whole.lstrip("-").isdigit() and not fraction.strip("0") else text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.electrodes import derivation
-from trainer.readers.channels import TRIGGER, kind_by_name
+from trainer.readers.channels import EOG, TRIGGER, kind_by_name
 from trainer.readers.text_rows import Column, Rows
 from trainer.readers.timestamps import counter_losses
 from trainer.readers.units import microvolts_in
@@ -166,7 +166,8 @@ def _by_values(plan: Plan, rows: Rows) -> None:
     unknown = [
         (role, column.numbers)
         for role, column in zip(plan.roles, rows.columns, strict=True)
-        if not (role.kind or role.unit or derivation(role.label)[0] or kind_by_name(role.label))
+        if not (role.kind or role.unit or derivation(role.label)[0])
+        and kind_by_name(role.label) in (None, EOG)
     ]
     for role, values in unknown:
         role.kind = _kind_of_values(values, named=bool(re.search(r"(?i)(ch|e[ex]g).*\d", role.label)))

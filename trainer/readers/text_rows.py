@@ -2,8 +2,9 @@
 
 import gzip
 import io
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -14,11 +15,15 @@ import pandas as pd
 from firmware_bridge.errors import InputError
 from firmware_bridge.text import LEGACY, LEGACY_WARNING, encoding_of, is_legacy
 from trainer.readers import delimited
+from trainer.readers.channels import kind_by_name
 from trainer.readers.delimited import Layout, cells_of, clean_cell
 from trainer.readers.limits import check_size
 from trainer.readers.source import code_text
 
 _LONGEST_LINE = 2**16
+_COMMA_FOR_BOTH = re.compile(
+    r"[\d,]+(, -?\d+,\d+){2}"
+)  # the OpenBCI GUI, where decimal commas are the custom
 _CELLS_AT_ONCE = 500_000
 _MOST_DAMAGED = 0.05  # of the rows; beyond it the layout was misjudged, or the file is not one table
 
@@ -54,8 +59,11 @@ def read_rows(path: Path) -> Rows:
             raise InputError(
                 "it is not text; if it is a raw serial capture, name its amplifier with --device"
             )
+        if any(map(_COMMA_FOR_BOTH.match, head[:20])):
+            head = [line.replace(", ", ";") for line in head]
+            lines = (line.replace(", ", ";") for line in lines)
         check_size(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
-        rows = Rows(_with_numbered_header(delimited.sniff(head, numeric=True), head))
+        rows = Rows(_aligned(_with_numbered_header(delimited.sniff(head, numeric=True), head), head))
         check_size(rows.layout.width)
         rows.warnings += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
         body = head[rows.layout.first_row :]
@@ -89,9 +97,24 @@ def _with_numbered_header(layout: Layout, lines: list[str]) -> Layout:
     zeros = any("OpenBCI" in line for line in layout.preamble) and not "".join(first).strip("0.,")
     if zeros or (counts_up(first) and not any(map(counts_up, later))):
         header = None if zeros else list(map(code_text, first))
-        return Layout(
-            layout.delimiter, layout.decimal, layout.preamble, header, layout.first_row + 1, layout.width
-        )
+        return replace(layout, header=header, first_row=layout.first_row + 1)
+    return layout
+
+
+def _aligned(layout: Layout, lines: list[str]) -> Layout:
+    """Names that are fewer than the columns would label the wrong ones, or pass for a title."""
+    rows = [cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:3]]
+    numbered = [cells[:1] for cells in rows] in ([["0"], ["1"], ["2"]], [["1"], ["2"], ["3"]])
+    if layout.header is None:
+        above = cells_of(layout.preamble[-1], layout.delimiter) if layout.preamble else [""]
+        names = len(above) > 1 and layout.delimiter != " " and not any(map(delimited.is_number, above))
+        if names and all(above) and not delimited.is_comment(above) and ":" not in above[0]:
+            raise InputError(
+                f"line {len(layout.preamble)} names {len(above)} columns but the rows have {layout.width}; "
+                "name every column, and write numbers with decimal points"
+            )
+    elif len(layout.header) == layout.width - 1 and numbered and not kind_by_name(layout.header[0]):
+        return replace(layout, header=["", *layout.header])  # R leaves its column of row numbers unnamed
     return layout
 
 

@@ -12,7 +12,7 @@ _MOST_CHANGES = 0.5  # of the samples; a channel that changes more often is a me
 
 def holds_codes(values: np.ndarray) -> bool:
     steady = np.nan_to_num(values)
-    return len(values) < 8 or np.count_nonzero(np.diff(steady)) < _MOST_CHANGES * len(values)
+    return len(values) < 8 or int(np.count_nonzero(np.diff(steady))) < _MOST_CHANGES * len(values)
 
 
 def trigger_events(values: np.ndarray, rate_hz: float, channel: str) -> list[Event]:

@@ -108,6 +108,12 @@ def test_a_cell_that_is_no_number_is_named_and_counts_as_missing(tmp_path):
     assert "'#VALUE!' in row 10" in recording.warnings[0]
 
 
+@pytest.mark.parametrize("units", ["s,-", "-,-", "[s],[-]"])
+def test_a_row_of_units_is_not_taken_for_the_header(tmp_path, units):
+    (tmp_path / "a.csv").write_text(f"time,kss\n{units}\n300,3\n600,7\n")
+    assert read_table(tmp_path / "a.csv").to_dict("list") == {"time": [300, 600], "kss": [3, 7]}
+
+
 def test_a_spreadsheet_error_at_the_start_of_a_row_is_no_comment(tmp_path):
     (tmp_path / "a.csv").write_text(TABLE.replace("\n10.25", "\n#DIV/0!"), "utf-8")
     assert read_table(tmp_path / "a.csv")["start"].tolist() == ["0.5", "#DIV/0!", "1200"]
@@ -167,6 +173,23 @@ def test_old_openbci_with_a_daisy_and_rows_of_two_lengths(tmp_path):
     recording = read_recording(tmp_path / "a.txt")
     np.testing.assert_array_equal(recording.samples_uv, eeg)
     assert (recording.rate_hz, recording.breaks) == (125, ())
+
+
+def test_openbci_with_commas_both_between_and_within_numbers(tmp_path):
+    eeg = waves(8, 600)
+    lines = [", ".join([str(n % 256), *(f"{value:.2f}".replace(".", ",") for value in eeg[:, n])]) for n in N]
+    (tmp_path / "a.txt").write_text("%OpenBCI Raw EEG Data\n%Sample Rate = 250,0 Hz\n" + "\n".join(lines))
+    np.testing.assert_array_equal(read_recording(tmp_path / "a.txt").samples_uv, eeg)
+
+
+def test_a_header_shorter_than_the_rows_never_names_the_wrong_columns(tmp_path):
+    (tmp_path / "r.csv").write_text("C3,C4\n" + csv_text({0: N + 1, 1: ROWS[0], 2: ROWS[1]}, header=False))
+    recording = read_recording(tmp_path / "r.csv", ReadOptions(250))
+    np.testing.assert_allclose(recording.samples_uv, ROWS[:2])
+    assert recording.channels == ("C3", "C4")
+    (tmp_path / "a.csv").write_text(csv_text({"C3": ROWS[0], "C4": ROWS[1]}).replace(".", ","))
+    with pytest.raises(InputError, match="names 2 columns but the rows have 4"):
+        read_recording(tmp_path / "a.csv", ReadOptions(250))
 
 
 def test_emotiv_export(tmp_path):

@@ -2,8 +2,8 @@ import edfio
 import numpy as np
 import pytest
 
-from tests.trainer.readers.made_files import waves, write_edf
-from trainer.readers import read_recording
+from tests.trainer.readers.made_files import raw_array, waves, write_edf
+from trainer.readers import from_mne, read_recording
 from trainer.readers.summary import summarise
 from trainer.readers.triggers import trigger_events
 
@@ -54,6 +54,12 @@ def test_a_trigger_channel_that_was_scaled_like_a_signal_keeps_its_codes(tmp_pat
 )
 def test_codes_that_do_not_return_to_zero(values, expected):
     assert found(trigger_events(values, 200, "Status")) == expected
+
+
+def test_the_lines_of_a_summed_trigger_channel_add_no_events():
+    stim = np.array([pulses(0, {100: 5}), pulses(0, {100: 1})]) * 1e6
+    raw = raw_array(np.vstack([waves(1), stim]), ["Cz", "STI 001", "STI 014"], types=["eeg", "stim", "stim"])
+    assert [event.code for event in from_mne(raw).events] == ["1"]
 
 
 def test_an_event_stored_twice_counts_once_and_neither_kind_is_lost(tmp_path):
