@@ -157,7 +157,8 @@ class Dataset:
         sessions = tuple(
             replace(s, load=partial(_load_rows, s.load, rows), key=f"{s.key}-{rows}") for s in self.sessions
         )
-        return replace(self, sessions=sessions, channels=self.channels[:rows], eog=())
+        left_out = self.left_out | dict.fromkeys(self.eog, "eye channel")
+        return replace(self, sessions=sessions, channels=self.channels[:rows], eog=(), left_out=left_out)
 
     def with_present_classes(self) -> "Dataset":
         """Without the classes that have no window here, as may happen in a fold."""

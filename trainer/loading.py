@@ -142,7 +142,9 @@ class _Found:
         self.sessions += self._divided(session, recording)
         self.references.add(recording.reference)
         self.simulated |= recording.simulated
-        self.left_out |= recording.left_out
+        self.left_out |= {
+            name: why for name, why in recording.left_out.items() if name not in self.layout.channels
+        }
         ears = [name for name in ears if name not in self.layout.channels]
         self.left_out |= dict.fromkeys(ears, "an ear is a reference, not scalp")
         self.warnings += [f"{source.name}: {warning}" for warning in recording.warnings]

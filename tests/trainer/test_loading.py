@@ -113,9 +113,11 @@ def test_a_channel_that_is_bad_anywhere_is_dropped_unless_it_was_asked_for(tmp_p
 def test_ears_and_eyes_are_inputs_only_on_request():
     recording = replace(task_run(0), channels=("C3", "C4", "A1", "O2"))
     recording = replace(recording, eog_uv=noise(38, 5).samples_uv[:1], eog_channels=("VEOG",))
+    recording = replace(recording, left_out={"VEOG": "eye channel"})
     assert load_dataset(recording, TASK).channels == ("C3", "C4", "O2")
     dataset = load_dataset(recording, TASK, wants_eog=True)
     assert (dataset.channels, dataset.eog) == (("C3", "C4", "O2", "VEOG"), ("VEOG",))
+    assert "VEOG" not in dataset.left_out and "VEOG" in dataset.without_eog().left_out
     np.testing.assert_array_equal(dataset.without_eog().epochs()[0], dataset.epochs()[0][:, :3])
 
 

@@ -30,7 +30,7 @@ def announce(dataset: Dataset) -> None:
         len(dataset.channels),
         dataset.rate_hz,
         dataset.window_s,
-        ", ".join(f"{count} {name}" for name, count in zip(dataset.classes, counts, strict=True)),
+        ", ".join(f"{name} ({count})" for name, count in zip(dataset.classes, counts, strict=True)),
     )
     by_reason = defaultdict(list)
     for name, reason in dataset.left_out.items():
