@@ -22,15 +22,6 @@ from firmware_bridge.settings import build, read_toml
 
 FORMAT = 1
 
-# Each is opened if the settings have a table of its name. The buzzer comes first, and so is told first.
-OUTPUTS: dict[str, Callable[[Any, Controls], Output]] = {
-    "gpio": Gpio,
-    "can": CanBus,
-    "mqtt": Mqtt,
-    "page": Page,
-    "trip": Trip,
-}
-
 
 @dataclass(frozen=True)
 class Config:
@@ -48,17 +39,25 @@ class Config:
     amplifier: dict[str, Any] = field(default_factory=dict)
     alarm: AlarmSettings = field(default_factory=AlarmSettings)
     quality: Limits = field(default_factory=Limits)
-    gpio: GpioSettings | None = None
-    can: CanSettings | None = None
-    mqtt: MqttSettings | None = None
-    page: PageSettings | None = None
-    trip: TripSettings | None = None
+    # The table of outputs: a new kind is one file and one row. The buzzer comes first, and so is told first.
+    gpio: GpioSettings | None = field(default=None, metadata={"output": Gpio})
+    can: CanSettings | None = field(default=None, metadata={"output": CanBus})
+    mqtt: MqttSettings | None = field(default=None, metadata={"output": Mqtt})
+    page: PageSettings | None = field(default=None, metadata={"output": Page})
+    trip: TripSettings | None = field(default=None, metadata={"output": Trip})
     format: int = FORMAT
 
     def __post_init__(self) -> None:
         Gate(self.threshold or 0.0, self.dwell_s or 0.0)
         if "device" in self.amplifier:
             raise InputError("device belongs at the top of the file, not under [amplifier]")
+
+    def outputs(self) -> dict[str, tuple[Callable[[Any, Controls], Output], Any]]:
+        """The class and the settings of each output that is on."""
+        rows = [
+            row for row in dataclasses.fields(self) if row.metadata and getattr(self, row.name) is not None
+        ]
+        return {row.name: (row.metadata["output"], getattr(self, row.name)) for row in rows}
 
 
 def read_config(path: Path | str) -> Config:
@@ -88,8 +87,7 @@ def _anchored(config: Config, folder: Path) -> Config:
     changes = {name: place(getattr(config, name)) for name in ("model", "port", "profile")}
     if config.device and config.device.lower().endswith(".toml"):
         changes["device"] = str(folder / os.path.expanduser(config.device))
-    if config.trip:
-        changes["trip"] = dataclasses.replace(config.trip, folder=folder / config.trip.folder)
-    if config.mqtt and config.mqtt.ca_file:
-        changes["mqtt"] = dataclasses.replace(config.mqtt, ca_file=folder / config.mqtt.ca_file)
+    for name, (_, settings) in config.outputs().items():
+        paths = {key: folder / value for key, value in vars(settings).items() if isinstance(value, Path)}
+        changes[name] = dataclasses.replace(settings, **paths)
     return dataclasses.replace(config, **changes)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from edge.alarm import AlarmPolicy, risk
-from edge.monitor.config import OUTPUTS, Config
+from edge.monitor.config import Config
 from edge.monitor.messages import queued_messages
 from edge.monitor.models import ModelWatcher, Prepared
 from edge.outputs.base import Controls, Output, Report
@@ -107,10 +107,9 @@ class Monitor:
 def _open_outputs(config: Config, controls: Controls) -> dict[str, Output]:
     outputs: dict[str, Output] = {}
     with contextlib.ExitStack() as opened:
-        for name, kind in OUTPUTS.items():
-            if (settings := getattr(config, name)) is not None:
-                outputs[name] = kind(settings, controls)
-                opened.callback(outputs[name].close)
+        for name, (kind, settings) in config.outputs().items():
+            outputs[name] = kind(settings, controls)
+            opened.callback(outputs[name].close)
         opened.pop_all()
     return outputs | ({"stdout": Console()} if config.stdout else {})
 

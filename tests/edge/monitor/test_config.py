@@ -11,7 +11,7 @@ STORED = Path(__file__).parents[2] / "stored" / "monitor-1.toml"
 def test_the_stored_file_is_read_with_paths_from_its_own_folder():
     config = read_config(STORED)
     assert (config.model, config.port) == (STORED.parent / "models/current", "/dev/ttyUSB0")
-    assert (config.profile, config.amplifier) == ("zoë", {"gain": 8})
+    assert (config.profile, config.amplifier) == ("tournée1", {"gain": 8})
     assert (config.alarm.warning_s, config.alarm.alarm_s, config.quality.mains_uv) == (1.5, 6.0, 150.0)
     assert (config.gpio.buzzer, config.mqtt.topic, config.can.id, config.page.port) == (
         18,
