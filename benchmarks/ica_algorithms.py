@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.data import folder
-from trainer.eyes import eye_cleaner
 from trainer.ica import ALGORITHMS, fit_ica
+from trainer.ica.eyes import eye_cleaner
 from trainer.loading import load_dataset
 from trainer.recipe import Recipe
 

@@ -58,7 +58,7 @@ class Variant:
         method = self.build(own.rate_hz, own.channels)
         with threadpool_limits(1):  # sums split over threads round differently from machine to machine
             if method.clean_eyes and dataset.eog and not own.eog:
-                from trainer.eyes import eye_cleaner
+                from trainer.ica.eyes import eye_cleaner
 
                 excerpts = dataset.excerpts(_EYE_SIGNAL_S)
                 method.known_eyes = eye_cleaner(

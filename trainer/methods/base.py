@@ -16,7 +16,7 @@ from trainer.dataset import Dataset
 from trainer.exhibits import Components, Exhibit
 
 if TYPE_CHECKING:
-    from trainer.eyes import EyeCleaning
+    from trainer.ica.eyes import EyeCleaning
 
 _HOP_RANGE_S = (0.16, 0.27)
 _USUAL_HOP_S = 0.25
@@ -114,7 +114,7 @@ class Method(ClassifierMixin, BaseEstimator):
         """The (channels, channels) matrix that `clean_eyes` asks for, fitted on unfiltered stretches."""
         if not self.clean_eyes:
             return None
-        from trainer.eyes import eye_cleaner
+        from trainer.ica.eyes import eye_cleaner
 
         cleaning = self.known_eyes or eye_cleaner(
             stretches_uv, self.channels, self.rate_hz, self.eog, self.seed

@@ -10,10 +10,10 @@ from firmware_bridge.electrodes import canonical
 from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
 from trainer.exhibits import Components
-from trainer.held_out import thin
 from trainer.ica import Unmixing, fit_ica
 from trainer.methods.base import Method
-from trainer.sensorimotor import sensorimotor_channels
+from trainer.methods.fitting.held_out import thin
+from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
 # On a larger cap a few dozen trials cannot support every channel; the papers used 14 to 39.
 MOST_CHANNELS = 32

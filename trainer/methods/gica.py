@@ -10,7 +10,11 @@ from scipy.stats import gennorm
 from edge.stages import Affine, Log, LogSumExp, Moment, Softmax, Spatial, Stage
 from firmware_bridge.settings import choose
 from trainer.exhibits import Curves, Table
-from trainer.generative.classifier import (
+from trainer.ica import check_algorithm, whiten
+from trainer.methods.fitting.held_out import best_setting, inner_folds, pooled
+from trainer.methods.fitting.r_squared import r_squared
+from trainer.methods.focused import SHOWN, Focused, covariance, scalp_maps
+from trainer.methods.generative.classifier import (
     SHARED_ITERATIONS,
     STOPS,
     Classifier,
@@ -18,10 +22,6 @@ from trainer.generative.classifier import (
     fit_shared,
     log_likelihoods,
 )
-from trainer.held_out import best_setting, inner_folds, pooled
-from trainer.ica import check_algorithm, whiten
-from trainer.methods.focused import SHOWN, Focused, covariance, scalp_maps
-from trainer.r_squared import r_squared
 
 FILTER_ORDER = 2  # the paper's; its delay is small enough for windows of half a second
 ALIAS_MARGIN = 5.0  # so gentle a filter needs a rate this far above its band

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trainer.exhibits import Curves
-from trainer.generative.classifier import MIXTURE_ROUNDS, MIXTURE_SIZES, Classifier, fit_mixtures
+from trainer.methods.generative.classifier import MIXTURE_ROUNDS, MIXTURE_SIZES, Classifier, fit_mixtures
 from trainer.methods.gica import GenerativeICA
 
 WINDOWS_A_MEMBER = 5  # larger mixtures than this allows are not tried

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from firmware_bridge.errors import InputError
 from trainer.methods.base import Method
-from trainer.sensorimotor import sensorimotor_channels
+from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -12,11 +12,11 @@ from edge.teaching import MAX_PATTERNS, PATTERNS
 from firmware_bridge.electrodes import canonical, nearest
 from firmware_bridge.errors import InputError
 from trainer.exhibits import Curves
-from trainer.eyes import frontal_references
-from trainer.held_out import balanced_weights, inner_folds, thin
 from trainer.ica import check_algorithm, fit_ica, whiten
+from trainer.ica.eyes import frontal_references
+from trainer.methods.fitting.held_out import balanced_weights, inner_folds, thin
+from trainer.methods.fitting.r_squared import r_squared_map, spectra
 from trainer.methods.focused import ICA_SAMPLES, Focused, covariance, scalp_maps
-from trainer.r_squared import r_squared_map, spectra
 
 EYE_GAIN = 100.0  # makes the eye references the first principal components
 FRAME_S = 0.5  # to the nearest block; frames grow when `frames` of them would not span the window

@@ -8,10 +8,10 @@ from scipy import signal
 from edge.stages import Affine, Branches, Filter, Softmax, Spatial, Spectrum, Stage, Window
 from firmware_bridge.settings import choose
 from trainer.exhibits import Curves, Heatmap
-from trainer.held_out import best_setting, inner_folds, pooled, thin
+from trainer.methods.fitting.held_out import best_setting, inner_folds, pooled, thin
+from trainer.methods.fitting.r_squared import r_squared
+from trainer.methods.fitting.svm import fit_rbf, rbf_scores
 from trainer.methods.focused import Focused, component_names
-from trainer.r_squared import r_squared
-from trainer.svm import fit_rbf, rbf_scores
 
 SEGMENT_S = 0.5
 SLOW_BAND_HZ = (0.1, 7.0)  # the lower edge only keeps the amplifier's offset out

@@ -8,7 +8,7 @@ from tests.trainer.methods.motor_trials import CAP, CYTON, accuracy, motor_trial
 from trainer.methods.auto import Auto
 from trainer.methods.auto.sides import Sides, find_sides, mirror_images
 from trainer.methods.auto.weighing import member_weights, prior_slope
-from trainer.sensorimotor import sensorimotor_channels
+from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
 
 def auto(names=("left", "right"), channels=CAP, rate_hz=128, **settings):

@@ -9,7 +9,7 @@ from trainer.exhibits import Heatmap
 from trainer.methods.cica import ConstrainedICA, threshold
 from trainer.methods.cica.constrained import Constrained, fit_constrained, lagged_covariances
 from trainer.methods.cica.ffdiag import ffdiag
-from trainer.r_squared import r_squared
+from trainer.methods.fitting.r_squared import r_squared
 
 
 def cica(window_s=2, **settings):

@@ -7,8 +7,8 @@ from sklearn.base import clone
 
 from firmware_bridge.errors import InputError
 from trainer.exhibits import Curves
-from trainer.generative.classifier import log_likelihoods
 from trainer.methods import method_class
+from trainer.methods.generative.classifier import log_likelihoods
 from trainer.methods.gica import DOUBT
 
 RATE = 100.0

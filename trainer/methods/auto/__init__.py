@@ -9,15 +9,15 @@ import numpy as np
 
 from edge.stages import Affine, Branches, Filter, Power, Softmax, Spatial, Stage
 from firmware_bridge.errors import InputError
-from trainer import tangent_filters as tangent
 from trainer.dataset import Dataset
 from trainer.exhibits import Components, Table
-from trainer.held_out import Fold, inner_folds, thin
 from trainer.methods.auto import prior as priors
 from trainer.methods.auto.sides import Sides, find_sides, mirror_images, symmetrise
 from trainer.methods.auto.weighing import member_weights, prior_slope
 from trainer.methods.base import Method
-from trainer.sensorimotor import sensorimotor_channels
+from trainer.methods.fitting import tangent_filters as tangent
+from trainer.methods.fitting.held_out import Fold, inner_folds, thin
+from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
 RHYTHM_EDGES_HZ = (8.0, 14.0, 30.0)  # theta | mu and alpha | beta | gamma
 NARROWEST_HZ = 3.0

@@ -12,8 +12,8 @@ from trainer.dataset import Dataset
 from trainer.loading import load_dataset
 from trainer.methods.auto.prior import BANDS_HZ, Prior, class_means, save_prior
 from trainer.methods.auto.sides import find_sides
+from trainer.methods.fitting.tangent_filters import covariances
 from trainer.recipe import Recipe
-from trainer.tangent_filters import covariances
 
 
 def build_prior(dataset: Dataset) -> Prior:

@@ -18,7 +18,7 @@ from firmware_bridge import atomic
 from firmware_bridge.electrodes import position
 from firmware_bridge.errors import InputError
 from trainer.methods.auto.sides import mirror_images
-from trainer.tangent_filters import covariances, tangents, typical_covariance, whitener
+from trainer.methods.fitting.tangent_filters import covariances, tangents, typical_covariance, whitener
 
 FORMAT = 1
 SHIPPED = ready_folder() / "imagery-prior.npz"

@@ -9,12 +9,12 @@ from edge.stages import Affine, Moment, Softmax, Spatial, Stage
 from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
 from trainer.exhibits import ScalpMaps
-from trainer.held_out import balanced_weights, calibrate, inner_folds
 from trainer.ica import check_algorithm
 from trainer.methods.cica.constrained import fit_constrained
+from trainer.methods.fitting.held_out import balanced_weights, calibrate, inner_folds
+from trainer.methods.fitting.r_squared import r_squared, r_squared_map, spectra
+from trainer.methods.fitting.tangent_filters import TINY
 from trainer.methods.focused import Focused, scalp_maps
-from trainer.r_squared import r_squared, r_squared_map, spectra
-from trainer.tangent_filters import TINY
 
 FEATURE_CHANNELS = {"svm": 3, "threshold": 1}
 WIDTHS_HZ = (5, 7, 10, 15)  # the paper's bands are 5 and 7 Hz wide

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.stages import Clock
-from trainer import tangent_filters as ts
 from trainer.methods.ensemble.front import Blocks, Front
+from trainer.methods.fitting import tangent_filters as ts
 
 FILTERS = 8  # for each rhythm
 _WINDOWS_WORTH = 20  # the penalty is C = 1 on this many independent windows, however many there are

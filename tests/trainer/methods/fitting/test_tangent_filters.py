@@ -4,7 +4,7 @@ from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from trainer.tangent_filters import covariances, fit_tangent_filters
+from trainer.methods.fitting.tangent_filters import covariances, fit_tangent_filters
 
 
 def mixed(classes, count=120, channels=8, seed=0):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from trainer.held_out import calibrate, inner_folds, pooled, thin
+from trainer.methods.fitting.held_out import calibrate, inner_folds, pooled, thin
 
 
 @given(st.lists(st.integers(2, 12), min_size=2, max_size=4), st.integers(0, 6), st.integers(2, 10))

@@ -4,8 +4,8 @@ from sklearn.datasets import make_blobs
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC, NuSVC
 
-from trainer.elimination import Trace, consistency
-from trainer.svm import feasible_nus, fit_linear_nu, fit_rbf
+from trainer.methods.fitting.svm import feasible_nus, fit_linear_nu, fit_rbf
+from trainer.methods.rice.elimination import Trace, consistency
 
 
 @pytest.mark.parametrize("classes", [2, 3])

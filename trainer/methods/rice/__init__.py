@@ -7,12 +7,12 @@ import numpy as np
 
 from edge.stages import Affine, Autoregression, Filter, Softmax, Spatial, Stage, Window
 from firmware_bridge.errors import InputError
-from trainer import elimination
 from trainer.exhibits import Curves, Table
-from trainer.held_out import Fold, inner_folds
 from trainer.ica import Unmixing
+from trainer.methods.fitting.held_out import Fold, inner_folds
+from trainer.methods.fitting.svm import fit_linear_nu
 from trainer.methods.focused import Focused, component_names
-from trainer.svm import fit_linear_nu
+from trainer.methods.rice import elimination
 
 CONSISTENCY_FOLDS = 3  # each costs one more ICA
 

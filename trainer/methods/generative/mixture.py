@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from trainer.generative.likelihood import Sources, climb, group_of
+from trainer.methods.generative.likelihood import Sources, climb, group_of
 
 START_NOISE = 0.05  # relative to the single model's matrix
 STEPS_A_ROUND = 3  # of L-BFGS in each M step

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from trainer.exhibits import Heatmap
-from trainer.tangent_filters import TINY, class_centres
+from trainer.methods.fitting.tangent_filters import TINY, class_centres
 
 SEGMENT_S = 0.5
 

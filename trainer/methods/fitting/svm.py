@@ -9,7 +9,7 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.svm import SVC, NuSVC
 
 from edge.stages import KernelSum
-from trainer.held_out import Fold
+from trainer.methods.fitting.held_out import Fold
 
 # For features whose variances sum to one, so that two windows are about sqrt(2) apart.
 GAMMAS = (0.03, 0.1, 0.3, 1.0, 3.0)

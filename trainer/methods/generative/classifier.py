@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trainer.generative.likelihood import Sources, climb, group_of
-from trainer.generative.mixture import Mixture, fit_mixture
+from trainer.methods.generative.likelihood import Sources, climb, group_of
+from trainer.methods.generative.mixture import Mixture, fit_mixture
 
 Classifier = Sequence[Mixture]
 

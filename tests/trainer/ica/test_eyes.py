@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from trainer.eyes import eye_cleaner
+from trainer.ica.eyes import eye_cleaner
 
 RATE = 128.0
 EOG = ("EOG1", "EOG2")

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import gennorm
 
-from trainer.generative.classifier import fit_mixtures, fit_per_class, fit_shared, log_likelihoods
-from trainer.generative.likelihood import Sources, climb, group_of, objective
+from trainer.methods.generative.classifier import fit_mixtures, fit_per_class, fit_shared, log_likelihoods
+from trainer.methods.generative.likelihood import Sources, climb, group_of, objective
 
 
 def draw(rng, mixing, alphas, count, scales=1.0):
