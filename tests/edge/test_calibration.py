@@ -135,11 +135,11 @@ def test_the_command_calibrates_over_a_port_for_a_stream_to_use(model, minute, c
             "--seconds",
             30,
             "--profile",
-            tmp_path / "ann.npz",
+            tmp_path / "wearer1.npz",
         )
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["state"] == "alert"
-    decisions = Stream(model, profile=tmp_path / "ann.npz").push(minute)
+    decisions = Stream(model, profile=tmp_path / "wearer1.npz").push(minute)
     assert {decision.label for decision in decisions} == {None, "alert"}
 
 
@@ -155,19 +155,19 @@ def test_a_capture_is_calibrated_without_the_training_libraries(model, minute, t
         "--device",
         "cyton-daisy",
         "--profile",
-        "ann.npz",
+        "wearer1.npz",
     ]
     done = subprocess.run(
         [sys.executable, "-c", code, *arguments], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert load_profile(tmp_path / "ann.npz").notes["matched"]["occipital"] > 0.8
+    assert load_profile(tmp_path / "wearer1.npz").notes["matched"]["occipital"] > 0.8
 
 
 def test_a_refused_calibration_leaves_the_earlier_profile(model, minute, cli, tmp_path):
     minute[drivers.CHANNELS.index("O2")] = 0
     (tmp_path / "capture").write_bytes(drivers.AMPLIFIER.encode(minute))
-    (tmp_path / "ann.npz").write_bytes(b"earlier")
+    (tmp_path / "wearer1.npz").write_bytes(b"earlier")
     done = cli(
         "calibrate",
         model.path,
@@ -176,10 +176,10 @@ def test_a_refused_calibration_leaves_the_earlier_profile(model, minute, cli, tm
         "--device",
         "cyton-daisy",
         "--profile",
-        tmp_path / "ann.npz",
+        tmp_path / "wearer1.npz",
     )
     assert done.returncode == 2 and "O2: flat" in done.stderr
-    assert (tmp_path / "ann.npz").read_bytes() == b"earlier"
+    assert (tmp_path / "wearer1.npz").read_bytes() == b"earlier"
 
 
 def test_another_methods_model_is_refused_before_the_port_opens(cli, tmp_path):

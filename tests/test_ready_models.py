@@ -1,0 +1,46 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+from edge.calibration import can_calibrate
+from edge.model import load
+from edge.ready import ready_folder
+from edge.stream import Stream
+from firmware_bridge import amplifiers
+from tests import simulated_drivers as drivers
+from trainer.readers import conform, read_recording
+
+NAMES = ("eye-closure", "workload", "drowsiness-simulated")
+
+
+def share_of(label, model, samples_uv):
+    labels = [decision.label for decision in Stream(model).push(samples_uv) if decision.label]
+    return labels.count(label) / len(labels)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_ready_model_agrees_with_its_recipe_its_amplifier_and_its_note(name):
+    model = load(name)
+    card = model.card
+    recipe = tomllib.loads((ready_folder() / "recipes" / f"{name}.toml").read_text(encoding="utf-8"))
+    assert card.recipe | {"recordings": None} == recipe | {"recordings": None}
+    assert card.channels == tuple(amplifiers.get(card.device).positions)
+    assert card.simulated == name.endswith("simulated")
+    assert can_calibrate(model) and model.engine("fixed").kind == "fixed"
+    note = (ready_folder() / "README.md").read_text(encoding="utf-8")
+    (row,) = [line for line in note.splitlines() if line.startswith(f"| `{name}`")]
+    assert f"| {card.scores['balanced_accuracy']:.2f} (" in row
+
+
+def test_eye_closure_reads_open_for_people_it_never_saw_who_watch_a_screen(data):
+    model = load("eye-closure")
+    recordings = [read_recording(data / "eegmmidb" / f"S00{person}R04.edf") for person in range(5, 9)]
+    shares = [share_of("open", model, conform(r, model.card.channels, 250.0).samples_uv) for r in recordings]
+    assert np.median(shares) > 0.8
+
+
+def test_the_simulated_model_follows_a_new_simulated_driver():
+    model = load("drowsiness-simulated")
+    assert share_of("alert", model, drivers.samples(80, 1, drivers.ALERT)) > 0.8
+    assert share_of("drowsy", model, drivers.samples(80, 1, drivers.DROWSY)) > 0.8
