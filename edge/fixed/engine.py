@@ -1,6 +1,5 @@
 """The fixed engine: microvolts to Q10 at the door, integers inside, probabilities on the way out."""
 
-import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -25,7 +24,7 @@ class FixedEngine:
         self._unit = 2.0 ** -self.machine.shared.formats[-1].frac
 
     def step(self, block_uv: np.ndarray, valid: bool = True, reset: bool = False) -> np.ndarray | None:
-        if not (valid and math.isfinite(np.add.reduce(block_uv, axis=None))):
+        if not (valid and np.count_nonzero(np.isfinite(block_uv)) == block_uv.size):
             self.machine.skip()
             return None
         output = self.machine.step(quantise_input(block_uv), reset)

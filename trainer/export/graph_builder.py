@@ -65,6 +65,16 @@ class GraphBuilder:
     def update(self, piece: Value, value: Value) -> None:
         self._updates[piece] = self.reshape(value, self._states[piece])
 
+    def delay_line(self, x: Value, blocks: int) -> list[Value]:
+        """Keep flat x for so many blocks: the oldest, and all the newer ones end to end, as far as there are any.
+
+        Cut so, the state moves on by one block with no operator of its own.
+        """
+        size = math.prod(x.shape or ())
+        pieces = [self.state(count * size)[0] for count in (min(blocks, 1), blocks - 1) if count > 0]
+        self._updates.update(zip(pieces, [*pieces[1:], x], strict=False))
+        return pieces
+
     def rename(self, value: Value, name: str) -> None:
         for node in self.nodes:
             for names in (node.input, node.output):

@@ -53,9 +53,10 @@ def write_graph(pipeline: Pipeline, card: Card) -> bytes:
 def _clock(graph: GraphBuilder, warmup_blocks: int) -> tuple[Value, Value]:
     """(restart, ready). The state counts valid blocks since the last restart, and zero itself means restart."""
     piece, age = graph.state(1)
-    restart = graph.op("Or", Value("reset"), graph.op("Less", age, 0.5))
-    # A double counts exactly for a hundred million years, so the count needs no cap.
-    age = graph.op("Where", restart, 1.0, graph.op("Add", age, 1.0))
-    age = graph.op("Mul", age, graph.op("Cast", Value("valid"), to=TensorProto.DOUBLE), shape=(1,))
+    age = graph.op("Mul", age, graph.op("Cast", graph.op("Not", Value("reset")), to=TensorProto.DOUBLE))
+    restart = graph.op("Less", age, 0.5)
+    # A double counts exactly for tens of millions of years, so the count needs no cap.
+    valid = graph.op("Cast", Value("valid"), to=TensorProto.DOUBLE)
+    age = graph.op("Mul", graph.op("Add", age, 1.0), valid, shape=(1,))
     graph.update(piece, age)
     return restart, graph.op("Greater", age, warmup_blocks - 0.5)

@@ -52,15 +52,16 @@ class Lowering:
             case stages.Window():
                 return self._window(node, x)
             case stages.Spectrum():
-                parts = graph.op("MatMul", x, np.stack(np.split(stage.basis, 2, axis=1)))
-                squares = graph.op("Mul", parts, parts, shape=(2, *node.shape))
-                return self._log(self._pool(squares, math.prod(node.shape), stage.blocks, stage.floor))
+                parts = graph.op("MatMul", x, stage.basis / math.sqrt(stage.blocks))
+                halves = graph.split(graph.op("Mul", parts, parts), 1, [node.shape, node.shape])
+                powers = graph.op("Add", *halves, shape=node.shape)
+                return self._log(self._pool(powers, stage.blocks, stage.floor))
             case stages.Power():
-                means = self._row_means(node, graph.op("Mul", x, x))
-                return self._log(self._pool(means, node.shape[0], stage.blocks, stage.floor))
+                shares = self._row_shares(node, graph.op("Mul", x, x), stage.blocks)
+                return self._log(self._pool(shares, stage.blocks, stage.floor))
             case stages.Moment():
                 logs = graph.op("Mul", graph.op("Log", graph.op("Abs", x)), stage.alpha[:, None])
-                return self._pool(self._row_means(node, graph.op("Exp", logs)), node.shape[0], stage.blocks)
+                return self._pool(self._row_shares(node, graph.op("Exp", logs), stage.blocks), stage.blocks)
             case stages.Autoregression():
                 return self._autoregression(node, stage, x)
             case stages.LogSumExp():
@@ -77,12 +78,17 @@ class Lowering:
     def _log(self, x: Value) -> Value:
         return self.graph.op("Log", x, shape=x.shape)
 
-    def _row_means(self, node: Node, x: Value) -> Value:
+    def _row_shares(self, node: Node, x: Value, blocks: int) -> Value:
+        """Each row's part in a mean over `blocks` blocks. Gemm is quicker at this than ReduceMean or MatMul."""
         rows, columns = node.input_shape
-        return self.graph.op("MatMul", x, np.full(columns, 1 / columns), shape=(rows,))
+        return self.graph.op(
+            "Gemm", np.full((1, columns), 1 / (columns * blocks)), x, transB=1, shape=(1, rows)
+        )
 
     def _join(self, node: Node, inputs: list[Value]) -> Value:
         shapes = [x.shape or () for x in inputs]
+        if all(len(shape) == 2 and shape[0] == 1 for shape in shapes):
+            return self.graph.op("Concat", *inputs, axis=1, shape=(1, math.prod(node.shape)))
         if len({shape[1:] for shape in shapes}) > 1 or -1 in shapes[0]:
             inputs, shapes = [self.graph.reshape(x, -1) for x in inputs], [(-1,)]
         rest = shapes[0][1:]
@@ -121,19 +127,19 @@ class Lowering:
             return graph.slice(x, 1, step - columns, step) if columns < step else x
         piece, held = graph.state(rows, columns - step)
         y = graph.op("Concat", held, x, axis=1, shape=node.shape)
-        graph.update(piece, graph.slice(y, 1, step, columns))
+        graph.update(piece, x if columns == 2 * step else graph.slice(y, 1, step, columns))
         return y
 
-    def _pool(self, x: Value, size: int, blocks: int, floor: float = 0.0) -> Value:
-        """floor + the mean over `blocks` blocks of the sum of x's pieces of `size` numbers, as (1, size)."""
-        graph, count = self.graph, math.prod(x.shape or ())
-        if blocks > 1:
-            piece, held = graph.state((blocks - 1) * count)
-            x = graph.op("Concat", held, graph.reshape(x, count), axis=0, shape=(blocks * count,))
-            graph.update(piece, graph.slice(x, 0, count, blocks * count))
-        terms = blocks * count // size
-        weights = np.full((1, terms), 1 / blocks)
-        return graph.op("Gemm", weights, graph.reshape(x, terms, size), np.array([floor]), shape=(1, size))
+    def _pool(self, x: Value, blocks: int, floor: float = 0.0) -> Value:
+        """floor + the sum of x over the last `blocks` blocks, flat."""
+        graph, size = self.graph, math.prod(x.shape or ())
+        x = graph.reshape(x, size)
+        earlier = graph.delay_line(x, blocks - 1)
+        total = graph.op("Sum", x, *earlier[:1], np.full(size, floor), shape=(size,))
+        if len(earlier) < 2:
+            return total
+        rest = graph.reshape(earlier[1], blocks - 2, size)
+        return graph.op("Gemm", np.ones((1, blocks - 2)), rest, total, shape=(1, size))
 
     def _autoregression(self, node: Node, stage: stages.Autoregression, x: Value) -> Value:
         graph, (rows, samples), order, size = self.graph, node.input_shape, stage.order, stage.order + 1
@@ -143,9 +149,11 @@ class Lowering:
         products = graph.op("MatMul", lagged, graph.op("Transpose", lagged, perm=[0, 2, 1]))
         # With the rows last, every operator below runs along them.
         products = graph.op("Transpose", products, perm=[1, 2, 0], shape=(size, size, rows))
-        products = graph.reshape(self._pool(products, size * size * rows, stage.blocks), size * size, rows)
+        products = graph.reshape(self._pool(products, stage.blocks), size * size, rows)
         both = graph.op("Add", products, graph.op("Gather", products, np.arange(size * size)[::-1]))
-        loading = graph.op("Add", graph.op("Mul", graph.slice(both, 0, 0, 1), stage.ridge), AR_FLOOR)
+        loading = graph.op(
+            "Add", graph.op("Mul", graph.slice(both, 0, 0, 1), stage.ridge), AR_FLOOR * stage.blocks
+        )
         # Equations 1..p, with lag 0 as the last column. Each round of Gauss-Jordan drops the column it clears.
         equations = np.arange(1, size)[None] * size + np.roll(np.arange(size), -1)[:, None]
         diagonal = graph.op("Mul", np.eye(size, order)[:, :, None], loading)
@@ -181,8 +189,8 @@ class Lowering:
         graph, (groups, inputs, outputs) = self.graph, stage.weights.shape
         weights, bias = self._array(stage, "weights"), self._array(stage, "bias")
         if groups == 1:
-            weights = graph.reshape(weights, inputs, outputs)
-            return graph.op("Gemm", graph.reshape(x, 1, inputs), weights, bias, shape=(1, outputs))
+            weights = graph.op("Transpose", graph.reshape(weights, inputs, outputs))
+            return graph.op("Gemm", graph.reshape(x, 1, inputs), weights, bias, transB=1, shape=(1, outputs))
         if inputs == outputs == 1 and x.shape:
             y = graph.op("Mul", x, graph.reshape(weights, *x.shape))
             return graph.op("Add", y, graph.reshape(bias, *x.shape), shape=x.shape)
