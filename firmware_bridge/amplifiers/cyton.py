@@ -1,11 +1,12 @@
 """OpenBCI Cyton, alone (8 channels at 250 Hz) and with the Daisy (16 channels at 125 Hz)."""
 
 import re
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.amplifiers.base import Amplifier, Firmware
+from firmware_bridge.amplifiers.base import Amplifier, Firmware, warn_once
 from firmware_bridge.decoding import Chunk, Decoder, FrameDecoder
 from firmware_bridge.errors import InputError
 from firmware_bridge.framing import Run
@@ -32,6 +33,7 @@ _MAKER = b"OpenBCI"
 _FAILURE = b"Failure: Communications timeout - Device failed to poll Host$$$"
 _RESET_TIMEOUT_S = 4.0  # a reset takes about 0.9 s
 _REPLY_TIMEOUT_S = 0.5
+_KEYSTROKE_S = 0.02  # firmware 1 needs over 10 ms between the characters of a command
 
 
 def cyton(gain: float = 24, markers: bool = False) -> Amplifier:
@@ -76,7 +78,8 @@ class Cyton(Amplifier):
         return _CytonFirmware(self)
 
     def start(self, port: Port) -> None:
-        has_daisy = b"Daisy" in reset(port)
+        banner = reset(port)
+        has_daisy, version = b"Daisy" in banner, _version(banner)
         if self.channels == 8 and has_daisy:
             _command(port, b"c")
         if self.channels == 16 and not has_daisy and b"16" not in _command(port, b"C"):
@@ -84,36 +87,72 @@ class Cyton(Amplifier):
                 f"16 channels at 125 Hz are needed but the Cyton on {port.name} has no Daisy and sends 8 at "
                 "250 Hz; attach the Daisy, or use --device cyton and a model trained with it"
             )
-        # A reset keeps the aux and time-stamp modes. Old firmware knows neither command and stays silent.
-        _command(port, b"/4" if self.markers else b"/0")
-        _command(port, b">")
+        # A reset keeps the aux and time-stamp modes. Firmware before 3 would skip the slash and obey the
+        # digit: 0 grounds every input, and 4 switches a channel off.
+        if version >= 3:
+            _command(port, b"/4" if self.markers else b"/0")
+        elif self.markers:
+            raise WrongAmplifier(
+                f"markers need firmware 3 but the Cyton on {port.name} has firmware {version}; "
+                "update it, or leave out markers=true"
+            )
+        if version >= 2:
+            _command(port, b">")
         if self.gain != 24:
-            for letter in _CHANNEL_LETTERS[: self.channels]:
-                _command(port, b"x%c0%d0110X" % (letter, _GAINS.index(self.gain)))
+            self._set_gain(port, version)
         port.write(b"b")
 
     def stop(self, port: Port) -> None:
         port.write(b"s")
+
+    def _set_gain(self, port: Port, version: int) -> None:
+        """Frames do not state the gain, so only the replies can show that the scale is right."""
+        confirmed = True
+        for letter in _CHANNEL_LETTERS[: self.channels]:
+            command = b"x%c0%d0110X" % (letter, _GAINS.index(self.gain))
+            if version >= 2:
+                confirmed &= b"Success" in _command(port, command)
+            else:
+                confirmed = False
+                for character in command:
+                    port.write(bytes([character]))
+                    time.sleep(_KEYSTROKE_S)
+        if not confirmed:
+            drain(port)
+            warn_once(
+                f"the Cyton on {port.name} did not confirm gain {self.gain}; if it kept 24, the signal reads "
+                f"{24 / self.gain:g} times too large. Check it with a known signal, or leave the gain at 24"
+            )
+
+
+def _version(banner: bytes) -> int:
+    """The firmware's major version. The first states none."""
+    found = re.search(rb"Firmware:? *v?(\d+)", banner)
+    return int(found[1]) if found else 1
 
 
 def reset(port: Port) -> bytes:
     """Stop and reset a Cyton, which may have been left streaming, and return its banner."""
     port.write(b"s")
     drain(port)
-    reply = _command(port, b"v", _RESET_TIMEOUT_S)
+    reply = _command(port, b"v", slow=True)
     if _MAKER not in reply and reply.endswith(_END):  # that was a late reply to something else
-        reply = _command(port, b"", _RESET_TIMEOUT_S)
-    if _MAKER not in reply or _END not in reply:
-        found = f"{len(reply)} bytes that are not its banner" if reply else "no answer"
+        reply += _command(port, b"", slow=True)
+    if not reply:
         raise NoAnswer(
-            f"no Cyton on {port.name}: a reset got {found}; switch the board to PC and the dongle to GPIO 6, "
-            "or check --port and --device with `icaedge ports`"
+            f"no Cyton on {port.name}: a reset got no answer; switch the board to PC and the dongle to "
+            "GPIO 6, or check --port and --device with `icaedge ports`"
+        )
+    if _MAKER not in reply or _END not in reply:
+        raise NoAnswer(
+            f"a reset got {len(reply)} bytes from {port.name}, but not a Cyton's banner; find the right "
+            "--device with `icaedge ports`. Saved bytes go through `icaedge replay`, which answers commands"
         )
     return reply[reply.index(_MAKER) :]
 
 
-def _command(port: Port, command: bytes, timeout_s: float = _REPLY_TIMEOUT_S) -> bytes:
-    reply = ask(port, command, _END, timeout_s)
+def _command(port: Port, command: bytes, slow: bool = False) -> bytes:
+    reply = ask(port, command, _END, _RESET_TIMEOUT_S if slow else _REPLY_TIMEOUT_S)
     if failure := re.search(rb"Failure[ -#%-~]*", reply):
         raise NoAnswer(
             f'the dongle on {port.name} answers "{failure[0].decode()}"; '
