@@ -15,6 +15,8 @@ _LONGEST_NAP_S = 0.012  # bounds the delay after a block's last byte, however th
 _FLOOD_BYTES = 1024  # after a read this large, a nap could let the system's 4 kB buffer fill
 _PAUSE_S = 0.15  # longer than the spacing of any adapter's bursts
 _LONGEST_STALL_S = 0.5  # without a counter, a longer silence is taken for a loss
+_CYCLE_SHARE = 0.75  # of a counter cycle; a shorter silence cannot have hidden a whole one
+_BACKLOG_S = 0.1  # in which bytes that were only held up on the way come in
 _RATE_SPAN_S = 10.0
 _RATE_TOLERANCE = 0.015  # 250 Hz for 256 Hz, the commonest mistake, is 2.3 %
 
@@ -45,6 +47,8 @@ class Link:
         self._quiet_s = 0.0  # since the last byte
         self._pause_s = 0.0  # the longest since the last chunk
         self._bytes_per_s = amplifier.rate_hz * amplifier.bytes_per_sample
+        cycle = amplifier.cycle_samples
+        self._suspect_s = _CYCLE_SHARE * cycle / amplifier.rate_hz if cycle else _LONGEST_STALL_S
         self._rate_reported = False
         self._rate_since: float | None = None
         self._rate_samples = 0
@@ -92,7 +96,7 @@ class Link:
             if not data or self._quiet_s > _PAUSE_S:
                 fresh += self.decoder.flush()
             if fresh:
-                fresh[0] = self._with_unseen_loss(fresh[0])
+                fresh[0] = fresh[0]._replace(lost=fresh[0].lost + self._unseen_loss(fresh))
                 self._measure_rate(fresh)
                 chunks += fresh
                 samples -= sum(chunk.samples_uv.shape[1] + chunk.lost for chunk in fresh)
@@ -117,8 +121,11 @@ class Link:
                 now = time.monotonic()
                 if piece:
                     data += piece
-                    self._pause_s = max(self._pause_s, self._quiet_s)
-                    self._last_byte_at, self._quiet_s = now, 0.0
+                    pause_s, self._last_byte_at, self._quiet_s = self._quiet_s, now, 0.0
+                    if pause_s >= self._suspect_s:
+                        backlog, pause_s = self._backlog(pause_s - len(piece) / self._bytes_per_s)
+                        data += backlog
+                    self._pause_s = max(self._pause_s, pause_s)
                 elif self._last_byte_at is not None:
                     # Only silence that was witnessed counts: a slow caller's bytes wait in the buffer.
                     self._quiet_s = looked_at + READ_TIMEOUT_S - self._last_byte_at
@@ -132,18 +139,29 @@ class Link:
             self._failure = error
             return data
 
-    def _with_unseen_loss(self, chunk: Chunk) -> Chunk:
-        """Add the samples of a pause that the counter does not show."""
+    def _backlog(self, behind_s: float) -> tuple[bytes, float]:
+        """What follows a long silence at once, and the seconds of the stream that are then still missing.
+
+        A radio or a busy sender holds bytes back and then catches up, which is no loss.
+        """
+        data, started, missing_s = b"", time.monotonic(), behind_s
+        with contextlib.suppress(OSError):  # the next read meets it again
+            while missing_s >= self._suspect_s and (waited_s := time.monotonic() - started) < _BACKLOG_S:
+                data += self._port.read(self._port.in_waiting or 1)
+                missing_s = behind_s + waited_s - len(data) / self._bytes_per_s
+        self._last_byte_at, self._rate_since = time.monotonic(), None
+        return data, missing_s
+
+    def _unseen_loss(self, chunks: list[Chunk]) -> int:
+        """The samples of a pause before `chunks` that their counter does not show."""
         pause_s, self._pause_s = self._pause_s, 0.0
-        if pause_s <= _PAUSE_S or chunk.restarted:
-            return chunk
-        self._rate_since = None
-        unseen = pause_s * self.amplifier.rate_hz - chunk.lost
+        if pause_s > _PAUSE_S:
+            self._rate_since = None
+        if pause_s < self._suspect_s or chunks[0].restarted:
+            return 0
+        unseen = max(0.0, pause_s * self.amplifier.rate_hz - sum(chunk.lost for chunk in chunks))
         cycle = self.amplifier.cycle_samples
-        if cycle is None:
-            return chunk._replace(lost=chunk.lost + round(unseen)) if pause_s > _LONGEST_STALL_S else chunk
-        # A pause of under three quarters of a cycle is a delay on the way, after which the frames catch up.
-        return chunk._replace(lost=chunk.lost + cycle * max(0, int(unseen / cycle + 0.25)))
+        return cycle * int(unseen / cycle + 1 - _CYCLE_SHARE) if cycle else round(unseen)
 
     def _measure_rate(self, chunks: list[Chunk]) -> None:
         now = time.monotonic()
@@ -164,4 +182,8 @@ class Link:
             )
 
     def _disconnected(self) -> Disconnected:
-        return Disconnected(f"the {self.amplifier.name} on {self.port} was disconnected; check its cable")
+        """pyserial cannot tell a port that has gone from one whose bytes another reader took."""
+        return Disconnected(
+            f"the {self.amplifier.name} on {self.port} was disconnected; "
+            "check its cable, and that no other program reads the port"
+        )

@@ -195,6 +195,20 @@ def test_a_delay_or_a_slow_caller_is_no_loss(monkeypatch):
     assert not any(chunk.lost for chunk in chunks + read_to_end(line))
 
 
+@pytest.mark.parametrize("name", ["cyton", "freeeeg32", "cgx", "modulareeg"])
+@pytest.mark.parametrize(("held_s", "lost_cycles"), [(0.9, 0), (2.0, 0), (1.0, 1)])
+def test_a_backlog_that_follows_a_long_silence_is_no_loss(monkeypatch, name, held_s, lost_cycles):
+    amplifier = KINDS[name]
+    lost, held = lost_cycles * amplifier.cycle_samples, round(held_s * amplifier.rate_hz)
+    times = list(np.arange(2000) / amplifier.rate_hz)
+    times[100 : 100 + lost + held] = [None] * lost + list(
+        times[100 + lost + held] - np.linspace(0.03, 0, held)
+    )
+    _, line = scripted_link(monkeypatch, amplifier, amplifier.encode(full_range(amplifier, 2000)), times)
+    chunks = read_to_end(line)
+    assert (joined(chunks).shape[1], sum(chunk.lost for chunk in chunks)) == (2000 - lost, lost)
+
+
 @pytest.mark.parametrize(("true_hz", "warnings"), [(250, 1), (256, 0)])
 def test_a_wrong_rate_is_reported_once(monkeypatch, caplog, true_hz, warnings):
     amplifier = KINDS["modulareeg"]
