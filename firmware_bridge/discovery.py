@@ -68,22 +68,19 @@ def survey(names: tuple[str, ...] = (), probe: bool = True) -> list[Finding]:
         return list(pool.map(examine, ports))
 
 
-def find(amplifier: Amplifier | None = None) -> Finding:
-    """The one port with this kind of amplifier, or with any kind."""
-    findings = survey()
-    fitting = [found for found in findings if found.device and _fits(found.device, amplifier)]
+def find(amplifier: Amplifier) -> Finding:
+    """The one port with this kind of amplifier. A Cyton fits with or without its Daisy."""
+    findings, kind = survey(), amplifier.name.removesuffix("-daisy")
+    fitting = [found for found in findings if found.device in (kind, f"{kind}-daisy")]
     if len(fitting) == 1:
         log.info("found %s on %s", fitting[0].device, fitting[0].port)
         return fitting[0]
     seen = "; ".join(f"{found.port}: {found.device or found.note}" for found in fitting or findings)
     if fitting:
         raise LinkError(f"more than one amplifier is attached ({seen}); choose one with --port")
-    wanted = amplifier.name if amplifier else "amplifier"
-    raise PortMissing(f"found no {wanted} ({seen or 'no serial port'}); plug it in, or name it with --port")
-
-
-def _fits(device: str, amplifier: Amplifier | None) -> bool:
-    return amplifier is None or device.split("-")[0] == amplifier.name.split("-")[0]
+    raise PortMissing(
+        f"found no {amplifier.name} ({seen or 'no serial port'}); plug it in, or name it with --port"
+    )
 
 
 def identify(found: Finding, probe: bool = True) -> Finding:
@@ -147,6 +144,6 @@ def _cyton(found: Finding, banner: bytes) -> Finding:
 def _set_baud(port: Port, baud: int) -> bool:
     try:
         port.baudrate = baud
-    except ValueError:  # the adapter cannot go that fast
+    except Exception:  # too fast for the adapter: ValueError, termios.error or, on Windows, SerialException
         return False
     return True

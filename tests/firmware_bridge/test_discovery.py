@@ -1,6 +1,7 @@
 """Finding amplifiers. The system's list of ports is always replaced by the test's own pseudo-terminals."""
 
 import contextlib
+import errno
 import json
 import os
 
@@ -67,8 +68,23 @@ def test_auto_takes_the_one_port_that_fits(attach, monkeypatch):
     emulator = attach(amplifier)
     with Link("auto", amplifier) as link:
         assert link.port == emulator.port and link.read(5, timeout_s=30)
+    attach(amplifier)
     with pytest.raises(LinkError, match="more than one"):
-        discovery.find()
+        Link("auto", amplifier)
+
+
+def test_a_baud_rate_that_the_adapter_refuses_is_passed_over(attach, monkeypatch):
+    import termios
+
+    def refuse_230400(descriptor, when, mode, set_mode=termios.tcsetattr):
+        if mode[4] == termios.B230400:
+            raise termios.error(errno.EINVAL, "Invalid argument")
+        set_mode(descriptor, when, mode)
+
+    monkeypatch.setattr(termios, "tcsetattr", refuse_230400)
+    monkeypatch.setattr(discovery, "_LISTENING", ((230400, 0), (921600, 30)))
+    attach(KINDS["freeeeg32"])
+    assert [found.device for found in discovery.survey()] == ["freeeeg32"]
 
 
 def test_a_capture_is_summarised(tmp_path):
