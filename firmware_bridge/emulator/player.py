@@ -33,6 +33,7 @@ class Emulator:
 
     link: where to put the port's name. pty: False keeps the port within this process.
     triggers: {sample: code}. streaming: the board was left streaming by an earlier program.
+    patience_s: once a reader has left, end after this long, or when the recording would have, if later.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class Emulator:
         loop: bool = False,
         triggers: Mapping[int, int] | None = None,
         streaming: bool = False,
+        patience_s: float = math.inf,
         pty: bool = os.name == "posix",
     ) -> None:
         if not 0 < speed <= MAX_SPEED:
@@ -58,6 +60,7 @@ class Emulator:
         self._length = _length(amplifier, source)
         self._end = math.inf if loop else self._length
         self._samples_per_s = amplifier.rate_hz * speed
+        self._patience_s = patience_s
         self._codes = np.zeros(self._length, np.uint16) if triggers else None
         if triggers and self._codes is not None:
             self._codes[list(triggers)] = list(triggers.values())
@@ -128,8 +131,13 @@ class Emulator:
 
     def _stream(self, until: float) -> None:
         origin = None  # when sample 0 was due
+        read_at = time.monotonic()
         while self.position < until:
-            count = 0
+            count, rest_s = 0, (self._end - self.position) / self._samples_per_s
+            if self._wire.listening() or not self.position:
+                read_at = time.monotonic()
+            elif time.monotonic() - read_at > max(self._patience_s, rest_s):
+                raise _Closed
             if not (self._firmware.streaming and self._wire.listening()):
                 origin = None
             elif not self._outgoing:

@@ -14,6 +14,7 @@ from icaedge.commands.reading_options import reading_options
 log = logging.getLogger(__name__)
 
 _CAPTURE_SUFFIXES = ("", ".raw", ".bin", ".cap")
+_PATIENCE_S = 10.0  # a monitor that reopens the port is back within this time
 
 
 @click.command()
@@ -46,8 +47,11 @@ def command(
     """Play a recording as an amplifier, on a pseudo-terminal.
 
     FILE is a recording, or a raw capture (.raw, .bin, .cap), which is sent unchanged. The replay waits for
-    its reader, so it loses no sample at any speed, and it ends when the file does.
+    its reader, so it loses no sample at any speed. It ends when the file does, or would have if its reader
+    had stayed.
     """
+    import numpy as np
+
     from edge.stopping import stop_requests
     from firmware_bridge.capture import read_capture
     from firmware_bridge.emulator import Emulator, parse_fault
@@ -58,19 +62,24 @@ def command(
         )
     amplifier = choose_amplifier(device, wiring, settings)
     parsed = [parse_fault(fault) for fault in faults]
+    source: np.ndarray | bytes
     if file.suffix.lower() in _CAPTURE_SUFFIXES:
-        emulator = Emulator(
-            amplifier, read_capture(file, amplifier), speed=speed, faults=parsed, link=link, loop=loop
-        )
+        source, triggers = read_capture(file, amplifier), None
     else:
         from trainer.playback import as_amplified
         from trainer.readers import ReadOptions, read_recording
 
-        samples, triggers = as_amplified(read_recording(file, ReadOptions(**reading)), amplifier)
-        emulator = Emulator(
-            amplifier, samples, speed=speed, faults=parsed, link=link, loop=loop, triggers=triggers
-        )
-
+        source, triggers = as_amplified(read_recording(file, ReadOptions(**reading)), amplifier)
+    emulator = Emulator(
+        amplifier,
+        source,
+        speed=speed,
+        faults=parsed,
+        link=link,
+        loop=loop,
+        triggers=triggers,
+        patience_s=_PATIENCE_S,
+    )
     with stop_requests("SIGHUP") as stopped, emulator:
         click.echo(emulator.port)
         log.info("replaying %s as %s on %s, once a reader opens it", file, amplifier.name, emulator.port)

@@ -125,3 +125,13 @@ def test_the_link_replaces_only_a_dead_one(tmp_path):
     with pytest.raises(InputError, match="already exists"):
         Emulator(CYTON, sent, link=link)
     assert link.read_text() == "mine"
+
+
+def test_it_waits_for_a_first_reader_and_ends_after_the_last():
+    amplifier = KINDS["cyton"]
+    with Emulator(amplifier, full_range(amplifier, 20_000), speed=400, patience_s=0.1) as emulator:
+        assert not emulator.finished.wait(0.4)
+        with Link(emulator.port, amplifier) as line:
+            assert line.read(10, timeout_s=30)
+        assert emulator.finished.wait(60) and emulator.position < 20_000
+        assert not os.path.lexists(emulator.port)
