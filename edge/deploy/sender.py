@@ -25,7 +25,8 @@ MAX_BYTES = 1_000_000_000
 BOOTSTRAP = "import sys; source = sys.stdin.buffer; exec(source.read(int(source.readline())))"
 _DESTINATION = re.compile(r"(\w[\w.@-]*@)?(\w[\w.-]*|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*(%[\w.-]+)?)")
 # ssh keeps the first value that it is given, so the user's own options come before these.
-_SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=20", "-o", "ServerAliveInterval=10")
+# It refuses a command for a host whose configuration has one of its own, such as `tmux attach`.
+_SSH_OPTIONS = ("-T", "-oConnectTimeout=20", "-oServerAliveInterval=10", "-oRemoteCommand=none")
 _SSH_FAILED, _NO_SUCH_COMMAND = 255, 127
 
 

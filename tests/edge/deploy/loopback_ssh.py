@@ -55,6 +55,7 @@ def loopback_ssh(folder):
         (folder / "ssh_config").write_text(
             f"Port {server.server_address[1]}\nIdentityFile {folder}/user\nIdentitiesOnly yes\nIdentityAgent none\n"
             f"HostKeyAlias pi\nUserKnownHostsFile {folder}/known\nBatchMode yes\nLogLevel quiet\n"
+            "RequestTTY force\nRemoteCommand echo a login habit of this user\n"
         )
         server.sshd = [sshd, "-i", "-f", folder / "sshd_config", "-E", folder / "sshd.log"]
         server.home, server.cut_after, server.relayed = folder / "home", float("inf"), 0
