@@ -24,7 +24,7 @@ def write_bytes(path: Path | str, data: bytes) -> None:
             draft.write_bytes(data)
             _sync(draft)
             draft.replace(path)
-            _sync(path.parent)
+            sync_folder(path.parent)
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -41,14 +41,20 @@ def new_folder(path: Path | str) -> Iterator[Path]:
         yield draft
         with _explaining(path):
             for written in [*draft.rglob("*"), draft]:
-                _sync(written)
+                (sync_folder if written.is_dir() else _sync)(written)
             if not path.exists():
                 draft.rename(path)
             elif not _exchange(draft, path):
                 _swap_in_two_steps(draft, path)
-            _sync(path.parent)
+            sync_folder(path.parent)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a new name survive a power cut, where that can be done: Windows and some shared drives refuse."""
+    with suppress(OSError):
+        _sync(folder)
 
 
 def _beside(path: Path) -> Path:
@@ -66,8 +72,6 @@ def _explaining(path: Path) -> Iterator[None]:
 
 
 def _sync(path: Path) -> None:
-    if sys.platform == "win32" and path.is_dir():
-        return
     descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edge.recorder import header, marks
+from firmware_bridge.atomic import sync_folder
 from firmware_bridge.errors import InputError
 
 if TYPE_CHECKING:
@@ -214,13 +215,3 @@ class _HighPass:
         filtered = decay * (self._output + np.cumsum(steps * self._pole / decay, axis=1))
         self._input, self._output = samples[:, -1:].copy(), filtered[:, -1:]
         return filtered
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a new name survive a power cut. Windows cannot open a folder, and does not need to."""
-    with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from edge.recorder.bdf import BdfWriter, Signal, sync_folder
+from edge.recorder.bdf import BdfWriter, Signal
 from edge.recorder.header import check_channels
 from edge.trip import store
 from edge.version import VERSION
+from firmware_bridge.atomic import sync_folder
 from firmware_bridge.errors import InputError
 
 log = logging.getLogger(__name__)
