@@ -146,9 +146,11 @@ class Lowering:
         count = samples - order
         lagged = graph.op("Concat", *(graph.slice(x, 1, lag, lag + count) for lag in range(size)), axis=1)
         lagged = graph.reshape(lagged, rows, size, count)
-        products = graph.op("MatMul", lagged, graph.op("Transpose", lagged, perm=[0, 2, 1]))
+        # The extra axis stops older onnxruntimes from fusing these into an operator that they lack for doubles.
+        turned = graph.reshape(graph.op("Transpose", lagged, perm=[0, 2, 1]), 1, rows, count, size)
+        products = graph.op("MatMul", lagged, turned)
         # With the rows last, every operator below runs along them.
-        products = graph.op("Transpose", products, perm=[1, 2, 0], shape=(size, size, rows))
+        products = graph.op("Transpose", products, perm=[0, 2, 3, 1], shape=(1, size, size, rows))
         products = graph.reshape(self._pool(products, stage.blocks), size * size, rows)
         both = graph.op("Add", products, graph.op("Gather", products, np.arange(size * size)[::-1]))
         loading = graph.op(
