@@ -80,7 +80,7 @@ def onnxruntime_fault() -> str | None:
 
 def _fingerprint(origin: Path) -> str:
     status, processor = origin.stat(), set()
-    with suppress(OSError), open("/proc/cpuinfo") as lines:
+    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
         processor = {line for line in lines if line.startswith(("flags", "Features", "CPU part"))}
     return hashlib.sha256(repr((origin, status.st_ctime_ns, sorted(processor))).encode()).hexdigest()[:16]
 

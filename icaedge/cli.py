@@ -1,6 +1,7 @@
 """The `icaedge` command: the table of subcommands, and how errors become exit codes."""
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -66,6 +67,8 @@ def cli() -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Exit 0 on success, 2 for bad usage or bad input, 1 otherwise."""
     debug = "--debug" in (sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.lower().startswith("utf"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot carry most letters
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     for package in ("icaedge", "trainer", "edge", "firmware_bridge"):
         logging.getLogger(package).setLevel(logging.DEBUG if debug else logging.INFO)

@@ -113,7 +113,7 @@ def _outputs(config: Config) -> Iterator[Finding]:
 
 def _can(channel: str) -> Finding:
     state = Path("/sys/class/net", channel, "operstate")
-    if state.exists() and state.read_text().strip() != "down":
+    if state.exists() and state.read_text("utf-8").strip() != "down":
         return Finding("can", OK, f"{channel} is up")
     return Finding(
         "can", WARN, f"{channel} is down or missing", "bring it up at boot, with the bus's bit rate"

@@ -127,7 +127,7 @@ class Store:
             self._check_unused()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            self._lock = mark.open("a")
+            self._lock = mark.open("a", encoding="utf-8")
         except PermissionError:
             raise Refusal(
                 f"this user may not write in {folder}; choose another --dir, or run there once: "
@@ -233,7 +233,7 @@ def _runtime_for(store: Store, wheels: list[dict[str, Any]], model: Path) -> Pat
     """The active runtime if it came from these wheels and still works, else a new one."""
     listing, old = json.dumps(wheels), store.linked("runtime")
     with contextlib.suppress(OSError, Refusal):
-        if old and (old / "wheels.json").read_text() == listing:
+        if old and (old / "wheels.json").read_text("utf-8") == listing:
             _self_test(old, model)
             return old
     _reply(step=f"installing {len(wheels)} wheels")
@@ -256,7 +256,7 @@ def _runtime_for(store: Store, wheels: list[dict[str, Any]], model: Path) -> Pat
     ]
     packages = [path for path in carried if path not in pips]
     _run([runtime / "bin" / "python3", "-I", *pip, *install, *packages], "installing the wheels", _INSTALL_S)
-    (runtime / "wheels.json").write_text(listing)
+    (runtime / "wheels.json").write_text(listing, "utf-8")
     shutil.rmtree(store.new("wheels"))
     return runtime
 

@@ -104,6 +104,6 @@ def _brltty(running: set[str], root: Path) -> Finding:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text(errors="replace").strip()
+        return path.read_text("utf-8", errors="replace").strip()
     except OSError:
         return ""
