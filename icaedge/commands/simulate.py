@@ -37,12 +37,13 @@ def command(
 ) -> None:
     """Write simulated EEG of a driver who grows drowsy.
 
-    OUT is an .edf, .bdf or .fif file, or a folder for several drivers. Events 251 and 252 mark a drift out
-    of the lane, 253 and 254 the start and end of steering: train with --reaction-times 251,252:253.
-    Scores on simulated EEG say nothing of accuracy on people.
+    OUT is an .edf, .bdf or .fif file, or a folder for several drivers; only an earlier simulation is
+    overwritten. Events 251 and 252 mark a drift out of the lane, 253 and 254 the start and end of steering:
+    train with --reaction-times 251,252:253. Scores on simulated EEG say nothing of accuracy on people.
     """
     from firmware_bridge import amplifiers
     from trainer.simulator import CAP_30, Course, follow_table, save_recording, simulate_drive
+    from trainer.simulator.saving import check_destination
 
     if course and follow:
         raise InputError("--course and --follow both set the drowsiness; give one of them")
@@ -51,7 +52,10 @@ def command(
     if not names:
         raise InputError(f"{device} has no fixed electrodes; name yours with --channels")
     chosen = follow_table(follow) if follow else Course.parse(course) if course else None
-    for person, path in _files(out, seed, drivers).items():
+    files = _files(out, seed, drivers)
+    for path in files.values():
+        check_destination(path)
+    for person, path in files.items():
         drive = simulate_drive(
             person, minutes, names, amplifier.rate_hz if amplifier else 250.0, course=chosen
         )
@@ -64,11 +68,8 @@ def command(
 
 
 def _files(out: Path, seed: int, drivers: int | None) -> dict[int, Path]:
-    from trainer.simulator.saving import check_suffix
-
     if out.is_dir() or not out.suffix:
         return {person: out / f"driver{person:02}.edf" for person in range(seed, seed + (drivers or 4))}
-    check_suffix(out)
     if drivers not in (None, 1):
         raise InputError(f"{out} can hold one driver, not {drivers}; name a folder")
     return {seed: out}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.electrodes import canonical
+from firmware_bridge.electrodes import canonical, position
 from firmware_bridge.errors import InputError
 from trainer.recording import Recording
 from trainer.simulator.behaviour import Course, lane_departures
@@ -110,6 +110,8 @@ def _check(seed: int, duration_s: float, channels: tuple[str, ...], rate_hz: flo
         raise InputError(
             f"name at least one electrode, and each only once; got {', '.join(channels) or 'none'}"
         )
+    if unknown := [name for name in channels if position(name) is None]:
+        raise InputError(f"there is no position for {', '.join(unknown)}; use 10-05 names, such as Fz or PO7")
     if len(channels) * duration_s * rate_hz > MAX_VALUES:
         raise InputError(
             f"{len(channels)} channels at {rate_hz:g} Hz can be simulated for at most "

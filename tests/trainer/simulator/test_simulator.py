@@ -88,6 +88,15 @@ def test_files_open_in_mne_and_are_marked_as_simulated(cli, tmp_path, suffix):
     np.testing.assert_allclose(raw.get_data() * 1e6, truth.samples_uv, rtol=0, atol=0.05)
     assert list(raw.annotations.description) == [event.code for event in truth.events] != []
     assert read_recording(path).simulated
+    assert cli("simulate", path, "--minutes", 0.05, "--channels", "Oz").returncode == 0
+
+
+def test_a_recording_of_a_person_is_never_overwritten(cli, tmp_path):
+    (tmp_path / "driver01.edf").write_bytes(theirs := b"0       X X X X".ljust(512))
+    for out in (tmp_path, tmp_path / "driver01.edf"):
+        result = cli("simulate", out, "--minutes", 0.05)
+        assert result.returncode == 2 and "choose another name" in result.stderr
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [theirs]
 
 
 def test_a_folder_takes_several_drivers(cli, tmp_path):
@@ -103,7 +112,7 @@ def test_a_folder_takes_several_drivers(cli, tmp_path):
         (["x.edf", "--minutes", "1e9"], "a drive lasts"),
         (["x.csv"], ".edf, .bdf, .fif"),
         (["x.edf", "--drivers", "2"], "name a folder"),
-        (["x.edf", "--channels", "Fz,Nose"], "no position for Nose"),
+        (["x.edf", "--channels", "Fz,Nose"], "no position for Nose; use 10-05"),
         (["x.edf", "--channels", "Fz,fz"], "only once"),
         (["x.edf", "--device", "freeeeg32"], "--channels"),
         (["x.edf", "--course", "0:0,10"], "cannot read the course"),
