@@ -29,6 +29,7 @@ BOARDS = {
     "ESP32-S3": Board(16, 12, 250.0, 230400),
 }
 UNKNOWN_COMMAND = b"UNKNOWN COMMAND"
+_CYTON_WORDS = (b"OpenBCI", b"Failure")  # not its $$$, which the samples of a 14-bit board can spell
 _FULL_RANGE_UV = 2000.0  # a stand-in: the analogue amplifier in front of the board sets the scale
 _REPLY_TIMEOUT_S = 1.5  # the firmware of 2024 acts only after a second without input
 _TRIES = 3  # opening the port resets an Arduino, which is then deaf for about 2 s
@@ -72,7 +73,8 @@ class Chords(Amplifier):
 
     def start(self, port: Port) -> None:
         # The letters of STOP and WHORU would make a Cyton write to its SD card, so rule one out first.
-        if b"$$$" in ask(port, b"v\n", UNKNOWN_COMMAND, _REPLY_TIMEOUT_S):
+        reply = ask(port, b"v\n", (UNKNOWN_COMMAND, *_CYTON_WORDS), _REPLY_TIMEOUT_S)
+        if any(word in reply for word in _CYTON_WORDS):
             raise WrongAmplifier(f"{port.name} has a Cyton on it, not a Chords board; use --device cyton")
         found = board_name(port)
         if found is None:

@@ -86,6 +86,19 @@ def test_the_wrong_amplifier_is_named(attached, wanted, message):
         assert attached is not CYTON or not set(emulator.commands) & set(b"ASFGHJKLa")
 
 
+def test_a_streaming_chords_board_is_not_taken_for_a_cyton():
+    amplifier = amplifiers.get("chords", board="UNO-R4")
+    dollars = np.full((6, 500), (0x2424 - amplifier.zero_count) * amplifier.uv_per_count)
+    with (
+        Emulator(amplifier, dollars, speed=20, loop=True, streaming=True) as emulator,
+        serial.Serial(emulator.port, timeout=30) as line,
+    ):
+        wait_for(lambda: line.in_waiting > 100)
+        line.timeout = port.READ_TIMEOUT_S
+        amplifier.start(line)
+        wait_for(lambda: emulator.commands.endswith(b"START\n"))
+
+
 @pytest.mark.parametrize(
     ("fault", "message"), [("failure", "Failure.*switch the Cyton on"), ("silent", "no answer")]
 )
