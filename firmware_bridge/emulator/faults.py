@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.electrodes import canonical
 from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
 
@@ -64,9 +65,10 @@ class Fault:
     def rows(self, amplifier: Amplifier) -> list[int]:
         if self.channel is None:
             return list(range(amplifier.channels))
-        if not amplifier.wiring:
-            choose(self.channel.upper(), amplifier.inputs, "channel")
-        return amplifier.rows([self.channel])
+        inputs = [name.upper() for name in amplifier.inputs]
+        if (name := canonical(self.channel).upper()) not in inputs:
+            choose(self.channel, amplifier.inputs, f"{amplifier.name} channel")
+        return [inputs.index(name)]
 
 
 def parse_fault(text: str) -> Fault:

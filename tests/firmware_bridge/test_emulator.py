@@ -106,7 +106,7 @@ def test_faults_are_parsed():
         ("silent@1.2.3", "cannot read"),
         ("silent@1+0", "duration above 0"),
         ("silent@1:Fp1", "whole link"),
-        ("flat@1:Oz", "lacks Oz"),
+        ("flat@1:Oz", "unknown cyton channel 'Oz'.*O1, O2"),
         ("flat@9", "after the end"),
     ],
 )
