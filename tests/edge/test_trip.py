@@ -115,7 +115,8 @@ def test_eeg_is_stored_only_on_request_and_training_reads_it(tmp_path):
     np.testing.assert_allclose(recording.samples_uv[:, :1100], samples, atol=0.012)
 
 
-def test_the_cap_holds_and_takes_old_eeg_before_any_decision(tmp_path):
+def test_the_cap_holds_and_takes_old_eeg_before_any_decision(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # hundreds of them, which decide nothing here
     old = logged(tmp_path, minute())
     (old / "notes.txt").write_text("mine")
     trip = TripLog(tmp_path, ABOUT, max_mb=1)

@@ -14,6 +14,7 @@ from trainer.recording import Event, Recording
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
 
 
+@pytest.mark.slow
 def test_a_real_recording_arrives_as_the_amplifier_would_measure_it(data, tmp_path):
     path, link, amplifier = data / "eegmat/Subject09_2.edf", tmp_path / "tty", amplifiers.get("cyton-daisy")
     with replaying(link, path, "--device", "cyton-daisy", "--speed", 100) as process:

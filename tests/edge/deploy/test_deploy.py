@@ -45,6 +45,7 @@ def test_deploy_replace_and_roll_back_with_names_that_a_shell_would_run(pi, mode
     assert not list(tmp_path.rglob("hit")) and not list(pi.folder.rglob("report.html"))
 
 
+@pytest.mark.slow
 def test_a_model_that_the_monitor_could_not_start_with_is_refused(pi, models, tmp_path):
     (pi.home / "monitor.toml").write_text(
         f"model = {json.dumps(AWKWARD + '/current')}\ndevice = 'cyton'\nport = 'none'"

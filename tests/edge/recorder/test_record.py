@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import mne
 import numpy as np
@@ -14,6 +13,7 @@ import pytest
 from edge.recorder import marks, session
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
+from tests.firmware_bridge.streams import wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
 
@@ -28,13 +28,6 @@ def opened(path):
     raw = mne.io.read_raw(path, preload=True, verbose="error")
     notes = [(n["description"], round(n["onset"] * 250), round(n["duration"] * 250)) for n in raw.annotations]
     return raw, notes
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.fixture
