@@ -21,11 +21,11 @@ from edge.engine import Engine
 from edge.pipeline import Pipeline
 from trainer.export import export_model
 from trainer.ica import fit_ica, whiten
-from trainer.methods.fitting.held_out import Fold, best_setting, inner_folds
+from trainer.methods.fitting.held_out import DOUBT, Fold, best_setting, inner_folds
 from trainer.methods.fitting.svm import rbf_scores
 from trainer.methods.focused import covariance
 from trainer.methods.generative import classifier
-from trainer.methods.gica import DOUBT, GenerativeICA
+from trainer.methods.gica import GenerativeICA
 from trainer.methods.psd_svm import standard_scale
 
 RATE_HZ = 100.0

@@ -12,6 +12,7 @@ from edge.model import Model, load
 from edge.profile import Profile
 from firmware_bridge.errors import InputError
 from trainer.loading import load_for_model
+from trainer.methods.auto.prior import people_seen
 from trainer.progress import track
 from trainer.recipe import LABEL_FIELDS, RULES
 from trainer.recipe_files import make_recipe
@@ -56,6 +57,11 @@ def evaluate(
     warnings = []
     if trained_on:
         warnings.append(f"the model was trained on {', '.join(trained_on[:5])}, so this score flatters it")
+    if card.method == "auto" and (people := people_seen(model, dataset)):
+        warnings.append(
+            f"these recordings look like those of {', '.join(people)} in the model's prior; "
+            "if they are theirs, this score flatters it"
+        )
     if "unknown" != card.reference != dataset.reference != "unknown":
         warnings.append(f"the model's reference is {card.reference}, but here it is {dataset.reference}")
     if calibrate is not None:

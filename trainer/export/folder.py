@@ -32,6 +32,7 @@ from trainer.export.reduction import reduced
 ONNX_TOLERANCE = 1e-3
 FIXED_NEAR_SHARE = 0.99
 REDUCTION_SAME_LABEL = 0.98  # a smaller kernel machine that changes more labels than this leaves is not taken
+_TIE = 1e-6
 _REPORT = "report.html"
 _log = logging.getLogger(__name__)
 
@@ -95,6 +96,11 @@ def export_model(
     expected = agreement.float_probabilities(pipeline, signal)
     if not (np.isfinite(expected).all() and np.allclose(expected.sum(axis=1), 1, atol=1e-6)):
         raise RuntimeError("the fitted pipeline does not give probabilities, so no model was written")
+    if np.ptp(expected, axis=1).max() < _TIE:
+        raise InputError(
+            "the fitted model gives every class the same probability in every window, so no model was written; "
+            "check the channels and labels with `icaedge inspect`, or try another --method"
+        )
 
     params = quantise(pipeline, agreement.peaks(pipeline, signal))
     files = {"graph.onnx": write_graph(pipeline, card), "params.bin": write_params(params)}
@@ -156,10 +162,10 @@ def _require_agreement(onnx: Agreement, fixed: Agreement, stages: list[StageForm
         )
     if fixed.near < FIXED_NEAR_SHARE:
         worst = min(stages, key=lambda stage: stage.snr_db)
-        raise RuntimeError(
+        raise InputError(
             f"the fixed-point form is within {agreement.NEAR} of the float64 pipeline on only {fixed.near:.1%} of "
             f"{fixed.windows} windows (its {worst.stage} stage has {worst.snr_db:.0f} dB), so no model was written; "
-            "check the recordings' unit and artefacts with `icaedge inspect`"
+            "check the recordings' unit and artefacts with `icaedge inspect`, or try another --method"
         )
 
 

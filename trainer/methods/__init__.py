@@ -32,5 +32,5 @@ def estimator(method: str, *, rate_hz: float, channels: Sequence[str], **setting
     """A method as a scikit-learn classifier of unfiltered (epochs, channels, samples) microvolts."""
     kind = method_class(method)
     for key in settings:
-        choose(key, [field.name for field in fields(kind)], f"setting of {method}")
+        choose(key, [field.name for field in fields(kind) if field.init], f"setting of {method}")
     return kind(rate_hz=rate_hz, channels=tuple(channels), **settings)

@@ -14,6 +14,7 @@ from edge.stages import Filter, Spatial, Stage
 from firmware_bridge.errors import InputError
 from trainer.dataset import Dataset
 from trainer.exhibits import Components, Exhibit
+from trainer.methods.fitting.held_out import thin
 
 if TYPE_CHECKING:
     from trainer.ica.eyes import EyeCleaning
@@ -46,6 +47,7 @@ class Method(ClassifierMixin, BaseEstimator):
     lead_s: ClassVar[float] = 1.0  # signal wanted before each window
     wants_eog: ClassVar[bool] = False  # whether eye references become inputs of the model
     exportable: ClassVar[bool] = True
+    most_windows: ClassVar[int | None] = None  # more are thinned out
     # Not a setting: a caller who has EOG electrodes that the method does not see sets it before `fit`.
     known_eyes = cast("EyeCleaning | None", None)
 
@@ -66,17 +68,7 @@ class Method(ClassifierMixin, BaseEstimator):
         self.eog, self.class_names = dataset.eog, dataset.classes
 
     def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        epochs_uv = self._checked(X)
-        self.classes_, labels = np.unique(y, return_inverse=True)
-        if len(self.classes_) < 2:
-            raise InputError("the training data hold one class only; label at least two")
-        if (counts := np.bincount(labels)).min() < 2:
-            rare = self.classes_[counts.argmin()]
-            name = self.class_names[rare] if self.class_names and self.classes_.dtype.kind == "i" else rare
-            raise InputError(
-                f"class {name} has a single window to train on; record more of it, or leave it out"
-            )
-        self.begin(epochs_uv.shape[2])
+        epochs_uv, labels, groups = self.take(X, y, groups)
         cleaner = self.eye_cleaner(epochs_uv)
         self.finish(self._fit(epochs_uv if cleaner is None else cleaner @ epochs_uv, labels, groups), cleaner)
         return self
@@ -88,6 +80,44 @@ class Method(ClassifierMixin, BaseEstimator):
     def predict(self, X: np.ndarray) -> np.ndarray:
         probabilities = self.predict_proba(X)
         return self.classes_[probabilities.argmax(axis=1)]
+
+    def take(
+        self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Check the training data, set `classes_` and `begin`. Returns epochs, labels from 0, and groups."""
+        epochs_uv = self._checked(X)
+        for name, values in (("y", y), ("groups", groups)):
+            if values is not None and np.shape(values) != (len(epochs_uv),):
+                raise InputError(
+                    f"X holds {len(epochs_uv)} epochs but {name} has shape {np.shape(values)}; "
+                    "give one value for each epoch"
+                )
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError("the training data hold one class only; label at least two")
+        if (counts := np.bincount(labels)).min() < 2:
+            raise InputError(
+                f"class {self.named_classes()[counts.argmin()]} has a single window to train on; "
+                "record more of it, or leave it out"
+            )
+        self.begin(epochs_uv.shape[2])
+        groups = None if groups is None else np.asarray(groups)
+        if self.most_windows is None or len(labels) <= self.most_windows:
+            return epochs_uv, labels, groups
+        kept = thin(labels, self.most_windows)
+        self.notes_.append(f"Fitted on {len(kept)} of the {len(labels)} windows, spread evenly over time")
+        return epochs_uv[kept], labels[kept], None if groups is None else groups[kept]
+
+    def named_classes(self) -> list[str]:
+        """What `classes_` stand for."""
+        classes = self.classes_
+        named = classes.dtype.kind in "iu" and classes.min() >= 0 and classes.max() < len(self.class_names)
+        return [str(self.class_names[label] if named else label) for label in classes]
+
+    def require_whole(self, setting: str, least: int, most: int) -> None:
+        value = getattr(self, setting)
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+            raise InputError(f"{setting} must be a whole number from {least} to {most}, not {value!r}")
 
     def begin(self, epoch_samples: int) -> None:
         """Forget any earlier fit, and plan the blocks for epochs of this length."""

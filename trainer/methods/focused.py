@@ -1,8 +1,8 @@
-"""What gica, mgica, psd-svm and rice share: a choice of electrodes, inner folds, and ICA on the choice."""
+"""What the papers' task methods share: a choice of electrodes, inner folds, and ICA on the choice."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from firmware_bridge.settings import choose
 from trainer.exhibits import Components
 from trainer.ica import Unmixing, fit_ica
 from trainer.methods.base import Method
-from trainer.methods.fitting.held_out import thin
 from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
 # On a larger cap a few dozen trials cannot support every channel; the papers used 14 to 39.
@@ -35,38 +34,17 @@ class Focused(Method):
     components: int = 32
     folds: int = 5
 
-    most_windows: ClassVar[int] = 2000
-
-    def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        self.require_whole("components", 1, 128)
-        self.require_whole("folds", 2, 20)
-        _, labels = np.unique(y, return_inverse=True)
-        if len(X) != len(labels):
-            raise InputError(f"X holds {len(X)} epochs but y {len(labels)} labels; give one for each epoch")
-        if len(labels) <= self.most_windows:
-            return super().fit(X, y, groups)
-        kept = thin(labels, self.most_windows)
-        groups = None if groups is None else np.asarray(groups)[kept]
-        super().fit(np.asarray(X)[kept], np.asarray(y)[kept], groups)
-        self.notes_.append(f"Fitted on {len(kept)} of the {len(labels)} windows, spread evenly over time")
-        return self
+    most_windows: ClassVar[int | None] = 2000
 
     def begin(self, epoch_samples: int) -> None:
+        self.require_whole("components", 1, 128)
+        self.require_whole("folds", 2, 20)
         super().begin(epoch_samples)
         if self.hop_ * self.blocks_ < LEAST_SAMPLES:
             raise InputError(
                 f"a window of {self.hop_ * self.blocks_} samples is too short for this method; "
                 f"give a --window of {LEAST_SAMPLES} samples or more"
             )
-
-    def require_whole(self, setting: str, least: int, most: int) -> None:
-        value = getattr(self, setting)
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-            raise InputError(f"{setting} must be a whole number from {least} to {most}, not {value!r}")
-
-    def names_of(self, classes: np.ndarray) -> list[str]:
-        named = classes.dtype.kind in "iu" and classes.min() >= 0 and classes.max() < len(self.class_names)
-        return [str(self.class_names[label] if named else label) for label in classes]
 
     def focus(self, epochs_uv: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The names of the electrodes in use, and the (electrodes, channels) matrix that gives their signals."""
@@ -132,4 +110,4 @@ def scalp_maps(filters: np.ndarray, windows_uv: np.ndarray) -> np.ndarray:
     """(components, channels), unit norm: the regression of every channel on the components."""
     shared = filters @ covariance(windows_uv)
     maps = np.linalg.lstsq(shared @ filters.T, shared, rcond=None)[0]
-    return maps / np.linalg.norm(maps, axis=1, keepdims=True)
+    return maps / np.maximum(np.linalg.norm(maps, axis=1, keepdims=True), 1e-30)

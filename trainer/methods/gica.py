@@ -7,11 +7,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import gennorm
 
-from edge.stages import Affine, Log, LogSumExp, Moment, Softmax, Spatial, Stage
+from edge.stages import Affine, LogSumExp, Moment, Spatial, Stage
 from firmware_bridge.settings import choose
 from trainer.exhibits import Curves, Table
 from trainer.ica import check_algorithm, whiten
-from trainer.methods.fitting.held_out import best_setting, inner_folds, pooled
+from trainer.ica.whitening import peak_signs
+from trainer.methods.fitting.held_out import DOUBT, best_setting, doubting_softmax, inner_folds, pooled
 from trainer.methods.fitting.r_squared import r_squared
 from trainer.methods.focused import SHOWN, Focused, covariance, scalp_maps
 from trainer.methods.generative.classifier import (
@@ -28,9 +29,6 @@ ALIAS_MARGIN = 5.0  # so gentle a filter needs a rate this far above its band
 FIT_SAMPLES = 16_000  # neighbours say much the same, so a fit sees every n-th sample of each window
 LEAST_FIT_SAMPLES = 25  # of one window
 CALIBRATION_ITERATIONS = 50  # enough for a shared matrix whose scores only set the gain
-# Added to every probability. A likelihood has no bound, so without it one artefact would be a certain decision
-# and, among the held-out windows, would flatten the calibration of all the others.
-DOUBT = 0.02
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -44,7 +42,7 @@ class GenerativeICA(Focused):
     ica: str = "generative"
     matrix: str = "shared"
 
-    most_windows: ClassVar[int] = 600
+    most_windows: ClassVar[int | None] = 600
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         choose(self.matrix, ("shared", "per-class"), "kind of matrix")
@@ -66,7 +64,7 @@ class GenerativeICA(Focused):
         self.classifier_ = self._final_fit(sparse, labels)
         self._describe(basis, windows_uv, labels)
         decision = _decision_stages(self.classifier_, calibration.gain, samples, self.blocks_)
-        return [Spatial(basis), band_pass, *decision, Softmax(), Log(DOUBT), Softmax()]
+        return [Spatial(basis), band_pass, *decision, *doubting_softmax()]
 
     @property
     def _unmixes(self) -> bool:
@@ -101,14 +99,14 @@ class GenerativeICA(Focused):
 
     def _describe(self, basis: np.ndarray, windows_uv: np.ndarray, labels: np.ndarray) -> None:
         """Show the sources whose power differs most between the classes, and their shapes."""
-        classes = self.names_of(self.classes_)
+        classes = self.named_classes()
         models = [mixture.members[mixture.priors.argmax()] for mixture in self.classifier_]
         owners = {"": models[0]} if self.matrix == "shared" else dict(zip(classes, models, strict=True))
         names = [f"{owner} S{index + 1}".strip() for owner in owners for index in range(len(basis))]
         filters = np.vstack([model.matrix @ basis for model in owners.values()])
         maps = np.vstack([scalp_maps(part, windows_uv) for part in np.split(filters, len(owners))])
         # In µV, with the peak of each map positive, as after any other ICA.
-        signs = np.sign(maps[np.arange(len(maps)), np.abs(maps).argmax(axis=1)])[:, None]
+        signs = peak_signs(maps)
         filters, maps = signs * filters / np.sum(filters * maps, axis=1, keepdims=True), signs * maps
         power = np.mean((filters @ windows_uv) ** 2, axis=2)
         explained = r_squared(np.log(power + 1e-12), labels)

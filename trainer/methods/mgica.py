@@ -31,7 +31,7 @@ class MixtureICA(GenerativeICA):
 
     def _describe(self, basis: np.ndarray, windows_uv: np.ndarray, labels: np.ndarray) -> None:
         super()._describe(basis, windows_uv, labels)
-        for label, name in enumerate(self.names_of(self.classes_)):
+        for label, name in enumerate(self.named_classes()):
             shares = self.classifier_[label].responsibilities(basis @ windows_uv[labels == label])
             self.exhibits_.append(
                 Curves(

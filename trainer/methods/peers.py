@@ -9,7 +9,6 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from firmware_bridge.errors import InputError
 from trainer.methods.base import Method
 from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
@@ -27,11 +26,7 @@ class Peer(Method):
         raise TypeError(f"{type(self).__name__} must define _classify")
 
     def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        epochs_uv = self._checked(X)
-        self.classes_, labels = np.unique(y, return_inverse=True)
-        if len(self.classes_) < 2:
-            raise InputError("the training data hold one class only; label at least two")
-        self.begin(epochs_uv.shape[2])
+        epochs_uv, labels, _ = self.take(X, y, groups)
         eeg = self.channels[: len(self.channels) - len(self.eog)]
         rows = sensorimotor_channels(eeg) if self.sensorimotor else np.arange(len(eeg))
         cleaner = self.eye_cleaner(epochs_uv)

@@ -54,7 +54,7 @@ class PNN(Focused):
         front = [Spatial(filters), band_pass, *self._lpc_frames(rate_hz)]
         kept = thin(labels, self.patterns)
         centres = self.features(front, epochs_uv[kept]).reshape(len(kept), -1)
-        gamma = self._gamma(centres, labels[kept], None if groups is None else np.asarray(groups)[kept])
+        gamma = self._gamma(centres, labels[kept], None if groups is None else groups[kept])
         if len(kept) < len(labels):
             self.notes_.append(f"The network keeps {len(kept)} of {len(labels)} patterns, spread over time")
 

@@ -8,9 +8,9 @@ from scipy import signal
 from edge.stages import Affine, Branches, Filter, Softmax, Spatial, Spectrum, Stage, Window
 from firmware_bridge.settings import choose
 from trainer.exhibits import Curves, Heatmap
-from trainer.methods.fitting.held_out import best_setting, inner_folds, pooled, thin
+from trainer.methods.fitting.held_out import calibrate, inner_folds, pooled, thin
 from trainer.methods.fitting.r_squared import r_squared
-from trainer.methods.fitting.svm import fit_rbf, rbf_scores
+from trainer.methods.fitting.svm import fit_best_rbf, rbf_scores
 from trainer.methods.focused import Focused, component_names
 
 SEGMENT_S = 0.5
@@ -40,10 +40,10 @@ class SpectrumSVM(Focused):
         features = np.hstack(columns)
 
         few = thin(labels, TUNING_WINDOWS)
-        folds = inner_folds(labels[few], None if groups is None else np.asarray(groups)[few], self.folds)
+        folds = inner_folds(labels[few], None if groups is None else groups[few], self.folds)
         scores = pooled([rbf_scores(features[few], labels[few], fold) for fold in folds], folds)
-        (self.gamma_, self.cost_), calibration = best_setting(scores, labels[few])
-        machine = fit_rbf(features, labels, self.gamma_, self.cost_, calibration.gain)
+        calibrations = {setting: calibrate(values, labels[few]) for setting, values in scores.items()}
+        machine = fit_best_rbf(features, labels, calibrations)
         return [*(paths[0] if len(paths) == 1 else [Branches(paths)]), machine, Softmax()]
 
     def _spectrum(
@@ -96,9 +96,7 @@ class SpectrumSVM(Focused):
             self.show(electrodes, focus, focus, order)
         course = self.features(stages[:3], epochs_uv)[:, order[0]]
         course -= course.mean(axis=1, keepdims=True)
-        means = {
-            name: course[labels == c].mean(axis=0) for c, name in enumerate(self.names_of(self.classes_))
-        }
+        means = {name: course[labels == c].mean(axis=0) for c, name in enumerate(self.named_classes())}
         self.exhibits_.append(
             Curves(
                 f"Slow potential at {electrodes[order[0]]}, the most telling electrode",

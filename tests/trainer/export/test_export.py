@@ -47,17 +47,26 @@ def test_the_graph_is_standard_onnx_that_another_runtime_can_run(small, name):
 
 
 @pytest.mark.parametrize(
-    ("converter", "message"), [("write_graph", "ONNX graph"), ("quantise", "fixed-point")]
+    ("converter", "kind", "message"),
+    [("write_graph", RuntimeError, "ONNX graph"), ("quantise", InputError, "fixed-point")],
 )
 def test_a_silently_wrong_converter_is_caught_and_the_old_model_stays(
-    tmp_path, monkeypatch, converter, message
+    tmp_path, monkeypatch, converter, kind, message
 ):
     before, honest = contents(alpha_model(tmp_path / "m").path), getattr(folder, converter)
     wrong = {"score.bias": alpha_pipeline().stage("score").bias + np.array([0.5, 0])}
     monkeypatch.setattr(folder, converter, lambda pipeline, more: honest(pipeline.with_tensors(wrong), more))
-    with pytest.raises(RuntimeError, match=message):
+    with pytest.raises(kind, match=message):
         export_model(tmp_path / "m", alpha_pipeline(), CARD, CHECKS)
     assert contents(tmp_path / "m") == before
+
+
+def test_a_model_whose_every_decision_is_a_tie_is_refused(tmp_path):
+    score = alpha_pipeline().stage("score")
+    blind = alpha_pipeline().with_tensors({"score.weights": 0 * score.weights, "score.bias": 0 * score.bias})
+    with pytest.raises(InputError, match="same probability"):
+        export_model(tmp_path / "m", blind, CARD, CHECKS)
+    assert not (tmp_path / "m").exists()
 
 
 def test_an_interruption_while_writing_leaves_the_old_model_and_no_litter(tmp_path, monkeypatch):

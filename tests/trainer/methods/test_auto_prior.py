@@ -6,12 +6,14 @@ import pytest
 
 from firmware_bridge.errors import InputError
 from tests.trainer.methods.motor_trials import CYTON, motor_trials
+from trainer.evaluation import evaluate
 from trainer.loading import load_dataset
 from trainer.methods.auto import Auto
 from trainer.methods.auto.__main__ import build_prior
 from trainer.methods.auto.prior import SHIPPED, fingerprint, load_prior
 from trainer.recipe import Recipe
 from trainer.scoring.splits import make_folds
+from trainer.training import train
 
 IMAGERY = Recipe(events="T1=left,T2=right", window="0.5:3.5", subject=r"(S\d+)R")
 STORED = Path(__file__).parents[2] / "stored" / "imagery-prior-v1.npz"
@@ -59,6 +61,14 @@ def test_the_person_a_fold_is_tested_on_is_left_out_too(data):
     people = fitted(make_folds(dataset, "subject")[0].train).prior_people_
     assert people
     assert not {"S002", "S007"} & set(people)
+
+
+def test_evaluate_warns_of_a_person_in_the_finished_model_s_prior(data, tmp_path):
+    recipe = replace(IMAGERY, device="cyton-daisy", split="none")
+    model = train(runs(data, [7], ["04"]), tmp_path / "m", recipe=recipe)
+    (warning,) = evaluate(model, runs(data, [2], ["08"]))["warnings"]
+    assert "S002" in warning and "flatters" in warning
+    assert not evaluate(model, runs(data, [7], ["08"]))["warnings"]
 
 
 def test_a_stored_prior_of_format_1_is_used():

@@ -4,12 +4,14 @@ from pyriemann.geometry.ajd import uwedge
 from scipy import stats
 
 from firmware_bridge.errors import InputError
-from tests.trainer.methods.motor_trials import CAP, accuracy, motor_trials, scalp_map
+from tests.trainer.methods.motor_trials import CAP, accuracy, motor_trials, rhythm, scalp_map
 from trainer.exhibits import Heatmap
 from trainer.methods.cica import ConstrainedICA, threshold
 from trainer.methods.cica.constrained import Constrained, fit_constrained, lagged_covariances
 from trainer.methods.cica.ffdiag import ffdiag
 from trainer.methods.fitting.r_squared import r_squared
+
+STRIP = ("C5", "C3", "C1", "C2", "C4", "C6", "CP5", "CP3", "CP1", "CP2", "CP4", "CP6")
 
 
 def cica(window_s=2, **settings):
@@ -77,6 +79,44 @@ def test_a_planted_rhythm_is_found_in_frequency_and_on_the_scalp(band):
 )
 def test_the_variants(settings):
     assert accuracy(cica(**settings)) > 0.85
+
+
+def under_a_loud_background(seed, count, rate_hz=128):
+    """Three broad sources in the same band as the rhythms, which say nothing about the class."""
+    epochs, labels = motor_trials(
+        count=count, channels=STRIP, rate_hz=rate_hz, seconds=2, damping=0.6, seed=seed
+    )
+    random = np.random.default_rng(seed + 99)
+    maps = np.array([scalp_map(site, STRIP, 2) for site in ("Pz", "Oz", "Fz")]).T
+    sources = rhythm(random, (count, 3, epochs.shape[2]), (8, 13), rate_hz)
+    return epochs + 25 * maps @ (sources * np.exp(0.4 * random.normal(size=(count, 3, 1)))), labels
+
+
+def test_the_components_escape_a_background_that_hides_the_rhythm_at_the_electrodes():
+    def score(**settings):
+        method = ConstrainedICA(rate_hz=128, channels=STRIP, window_s=1.5, folds=2, **settings)
+        return method.fit(*under_a_loud_background(0, 40)).score(*under_a_loud_background(10, 100))
+
+    assert score(feature="components") > 0.85 > 0.75 > score(ica="none")
+
+
+def test_a_fast_amplifier_separates_as_well_as_a_slow_one():
+    trials = {"channels": STRIP, "rate_hz": 500, "seconds": 2, "damping": 0.6}
+    method = ConstrainedICA(rate_hz=500, channels=STRIP, window_s=1.5, folds=2, feature="components")
+    assert accuracy(method, **trials) > 0.8
+
+
+def test_two_average_referenced_channels_still_decide():
+    epochs, labels = motor_trials(("C3", "Fp1"), channels=("C3", "C4"))
+    method = ConstrainedICA(rate_hz=128, channels=("C3", "C4"), window_s=2, average_reference=True)
+    assert method.fit(epochs, labels).score(epochs, labels) > 0.85
+    assert np.isfinite(method.components_.maps).all()
+
+
+def test_an_artefact_is_never_a_certain_decision():
+    epochs, labels = motor_trials(channels=STRIP)
+    method = ConstrainedICA(rate_hz=128, channels=STRIP, window_s=2).fit(epochs, labels)
+    assert method.predict_proba(10 * epochs).max() < 0.981
 
 
 def test_three_classes():

@@ -8,8 +8,8 @@ from sklearn.base import clone
 from firmware_bridge.errors import InputError
 from trainer.exhibits import Curves
 from trainer.methods import method_class
+from trainer.methods.fitting.held_out import DOUBT
 from trainer.methods.generative.classifier import log_likelihoods
-from trainer.methods.gica import DOUBT
 
 RATE = 100.0
 CHANNELS = ("C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -189,4 +189,4 @@ def test_a_large_cap_and_a_long_recording_are_cut_down_aloud():
     method = make("gica", channels=cap, ica="none").fit(epochs, labels, np.arange(620) // 100)
     heard = np.array(cap)[method.pipeline_.stages[0].matrix.any(axis=0)]
     assert list(heard) == cap[7:28]
-    assert "21 sensorimotor electrodes of 35" in method.notes_[0] and "600 of the 620" in method.notes_[1]
+    assert "600 of the 620" in method.notes_[0] and "21 sensorimotor electrodes of 35" in method.notes_[1]

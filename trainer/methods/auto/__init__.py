@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -16,13 +16,12 @@ from trainer.methods.auto.sides import Sides, find_sides, mirror_images, symmetr
 from trainer.methods.auto.weighing import member_weights, prior_slope
 from trainer.methods.base import Method
 from trainer.methods.fitting import tangent_filters as tangent
-from trainer.methods.fitting.held_out import Fold, inner_folds, thin
+from trainer.methods.fitting.held_out import Fold, inner_folds
 from trainer.methods.fitting.sensorimotor import sensorimotor_channels
 
 RHYTHM_EDGES_HZ = (8.0, 14.0, 30.0)  # theta | mu and alpha | beta | gamma
 NARROWEST_HZ = 3.0
 FOLDS = 5
-MOST_WINDOWS = 2000
 SHOWN = 6  # components in the report
 
 
@@ -59,6 +58,8 @@ class Auto(Method):
     filters: int = 8  # for each member, and for each class if there are more than two
     prior: str = "shipped"  # or "none", or a file
 
+    most_windows: ClassVar[int | None] = 2000
+
     def fit_dataset(self, dataset: Dataset) -> Self:
         # Whoever a fold will be tested on must not be in the prior either.
         self._others = dataset.subset([*dataset.sessions, *dataset.held_out])
@@ -68,8 +69,7 @@ class Auto(Method):
             del self._others
 
     def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        if self.filters < 1:
-            raise InputError(f"auto needs filters = 1 or more, not {self.filters}")
+        self.require_whole("filters", 1, 128)
         self._raw = X, groups  # before eye cleaning, which would disguise a person
         try:
             return super().fit(X, y, groups)
@@ -79,13 +79,8 @@ class Auto(Method):
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         if self.ica != "none":
             self.notes_.append(f"auto finds its own spatial filters, so --ica {self.ica} changes nothing")
-        if len(labels) > MOST_WINDOWS:
-            kept = thin(labels, MOST_WINDOWS)
-            self.notes_.append(f"Fitted on {len(kept)} of the {len(labels)} windows, spread evenly over time")
-            epochs_uv, labels = epochs_uv[kept], labels[kept]
-            groups = None if groups is None else np.asarray(groups)[kept]
         views = self._views(epochs_uv)
-        sides = find_sides(self._class_names())
+        sides = find_sides(self.named_classes())
         borrowed = self._borrow(views, labels, sides)
         offset = sum((m.weight * m.scores(m.view.covs) for m in borrowed), np.zeros((1, len(self.classes_))))
 
@@ -97,12 +92,6 @@ class Auto(Method):
         members += borrowed
         self._show(members, [*held_out, *(m.weight * m.scores(m.view.covs) for m in borrowed)], labels)
         return self._stages(members)
-
-    def _class_names(self) -> list[str]:
-        numbered = self.classes_.dtype.kind in "iu" and min(self.classes_) >= 0
-        if numbered and max(self.classes_) < len(self.class_names):
-            return [self.class_names[label] for label in self.classes_]
-        return [str(label) for label in self.classes_]
 
     def _filter(self, band: tuple[float, float]) -> Filter:
         return self.band_pass(band, decimate=self.decimation(self.band[1]))
@@ -183,6 +172,8 @@ class Auto(Method):
         if abs(slope) * total.std() < 0.02:  # log odds too small to be worth the device's time
             return []
         self.prior_people_ = tuple(person for person in prior.people if person not in known)
+        if self.prior == "shipped":
+            self.extras_[priors.PEOPLE] = np.array(self.prior_people_)
         self.notes_.append(
             f"The model borrows from an imagery prior of {', '.join(self.prior_people_)}; "
             "a later score on their recordings is not a held-out score"

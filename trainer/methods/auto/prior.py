@@ -13,19 +13,22 @@ from zlib import error as ZlibError
 import numpy as np
 from scipy import linalg, signal
 
+from edge.model import Model
 from edge.ready import ready_folder
 from firmware_bridge import atomic
 from firmware_bridge.electrodes import position
 from firmware_bridge.errors import InputError
+from trainer.dataset import Dataset
 from trainer.methods.auto.sides import mirror_images
 from trainer.methods.fitting.tangent_filters import covariances, tangents, typical_covariance, whitener
 
 FORMAT = 1
 SHIPPED = ready_folder() / "imagery-prior.npz"
 BANDS_HZ = ((8.0, 30.0), (8.0, 14.0), (14.0, 30.0))  # the first also serves to recognise people
+PEOPLE = "prior_people"  # among a model's extras: whose share of the shipped prior it holds
 FARTHEST_DEG = 17.0  # an electrode of the 10-05 system may stand in for a 10-10 neighbour
 # Any one run of a stored person lies within 0.46 of the median distance, on montages of 8 to 64 channels.
-SAME_PERSON = 0.6
+SAME_PERSON, SURELY_SAME_PERSON = 0.6, 0.47
 FEWEST_TO_RECOGNISE = 6  # channels; with fewer, the nearer half of the people is left out
 
 
@@ -54,22 +57,28 @@ class Prior:
         A head's covariance is far more like itself than like another's, whatever the window, rate, gain or
         reference. A false match costs only one person's share of the prior.
         """
-        rows, columns = self.match(channels)
-        if len(rows) < 3:
+        matched = len(self.match(channels)[0])
+        if matched < 3:
             return set(self.people)
+        distances = self.distances(covariance, channels)
+        limit = SAME_PERSON if matched >= FEWEST_TO_RECOGNISE else 1.0
+        if len(self.people) < 3:  # a median of two says nothing about strangers
+            limit = min(distances.values(), default=0.0)
+        return {person for person, distance in distances.items() if distance <= limit}
+
+    def distances(self, covariance: np.ndarray, channels: Sequence[str]) -> dict[str, float]:
+        """From a `fingerprint` to each stored person, in medians; empty if it is all but flat."""
+        rows, columns = self.match(channels)
         ours = _average_referenced(covariance[np.ix_(rows, rows)])
         values, vectors = np.linalg.eigh(ours)
         alive = vectors[:, values > 1e-7 * values.max()]
         if alive.shape[1] < 2:
-            return set()
+            return {}
         stored = self.means[:, 0].mean(axis=1)[:, columns][:, :, columns]
         distances = np.array(
             [np.log(linalg.eigvalsh(alive.T @ one @ alive, alive.T @ ours @ alive)).std() for one in stored]
         )
-        limit = np.median(distances) * (SAME_PERSON if len(rows) >= FEWEST_TO_RECOGNISE else 1.0)
-        if len(self.people) < 3:  # a median of two says nothing about strangers
-            limit = distances.min()
-        return {person for person, distance in zip(self.people, distances, strict=True) if distance <= limit}
+        return dict(zip(self.people, distances / (np.median(distances) or 1.0), strict=True))
 
     def weights(self, columns: np.ndarray, band: Sequence[float], without: set[str]) -> np.ndarray | None:
         """Right less left in each person's own tangent space, averaged: (n, n), or None if nothing applies.
@@ -108,6 +117,23 @@ def fingerprint(epochs_uv: np.ndarray, rate_hz: float) -> np.ndarray:
     return typical_covariance(covariances(signal.sosfilt(sos, epochs_uv - epochs_uv[..., :1])))
 
 
+def people_seen(model: Model, dataset: Dataset) -> list[str]:
+    """Those in a finished model's prior whom these recordings seem to be of. Too few channels cannot tell."""
+    if PEOPLE not in model.extras:
+        return []
+    prior = load_prior(SHIPPED)
+    if len(prior.match(dataset.channels)[0]) < FEWEST_TO_RECOGNISE:
+        return []
+    found = set()
+    for session in (session for session in dataset.sessions if len(session.ends)):
+        own = fingerprint(session.windows(dataset.window), dataset.rate_hz)
+        distances = prior.distances(own, dataset.channels)
+        # Stricter than `recognise`, since a false warning costs more than a share of the prior.
+        if distances and min(distances.values()) <= SURELY_SAME_PERSON:
+            found.add(min(distances, key=distances.__getitem__))
+    return sorted(found.intersection(model.extras[PEOPLE].tolist()))
+
+
 def class_means(covs: np.ndarray, is_right: np.ndarray) -> np.ndarray:
     """(left and right, channels, channels), average-referenced and of equal power."""
     means = np.stack([typical_covariance(_average_referenced(covs[is_right == side])) for side in (0, 1)])
@@ -132,7 +158,7 @@ def load_prior(path: Path) -> Prior:
             means[..., rows, columns] = means[..., columns, rows] = stored["means"]
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile, ZlibError) as error:
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, BadZipFile, ZlibError) as error:
         raise InputError(
             f"{path} is not an imagery prior ({error}); make one with `python -m trainer.methods.auto`, "
             'or set prior = "none"'

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.svm import LinearSVC
 
-from edge.stages import Affine, Moment, Softmax, Spatial, Stage
+from edge.stages import Affine, Moment, Spatial, Stage
 from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
 from trainer.exhibits import ScalpMaps
 from trainer.ica import check_algorithm
 from trainer.methods.cica.constrained import fit_constrained
-from trainer.methods.fitting.held_out import balanced_weights, calibrate, inner_folds
+from trainer.methods.fitting.held_out import DOUBT, balanced_weights, calibrate, doubting_softmax, inner_folds
 from trainer.methods.fitting.r_squared import r_squared, r_squared_map, spectra
 from trainer.methods.fitting.tangent_filters import TINY
 from trainer.methods.focused import Focused, scalp_maps
@@ -59,7 +59,7 @@ class ConstrainedICA(Focused):
             held_out[held] = (
                 self._powers(rule.filters, rule.band, referenced[held]) @ rule.weights + rule.bias
             )
-        gain = calibrate(held_out, labels).gain
+        gain = calibrate(held_out, labels, DOUBT).gain
         rule = self._rule(referenced, broad, hertz, power, labels)
         self.rhythm_hz_, self.read_at_ = rule.band, tuple(names[row] for row in rule.read_at)
         self._show(rule, names, hertz, power, labels)
@@ -72,7 +72,7 @@ class ConstrainedICA(Focused):
             self.band_pass(rule.band, decimate=self.decimation(rule.band[1])),
             Moment(np.full(len(rule.filters), 2.0), blocks=self.blocks_),
             Affine.dense(gain * rule.weights, gain * rule.bias),
-            Softmax(),
+            *doubting_softmax(),
         ]
 
     def _check(self) -> None:
@@ -113,7 +113,9 @@ class ConstrainedICA(Focused):
         powers = self._powers(filters @ spread, band, epochs_uv)
         # Components of unit power share one integer format well.
         level = np.maximum(powers.mean(axis=0), max(1e-9 * powers.mean(), TINY))
-        if self.feature == "components":
+        # Two mirror-image channels, as under an average reference, are both unrelated to the noise row.
+        projects = self.feature == "channels" and np.abs(projection * level).max() > 1e-9 * level.max()
+        if not projects:
             projection = np.diag(1 / level)
         features = powers @ projection.T
         best = np.argsort(-r_squared(features, labels), kind="stable")[: FEATURE_CHANNELS[self.classifier]]
@@ -127,7 +129,7 @@ class ConstrainedICA(Focused):
             (filters @ spread / np.sqrt(level)[:, None])[used],
             by_component[used],
             bias - centre / scale @ weights,
-            rows[best if self.feature == "channels" or not self._unmixes else best[:0]],
+            rows[best if projects or not self._unmixes else best[:0]],
             converged,
         )
 

@@ -10,6 +10,8 @@ from trainer.ica import whiten
 from trainer.methods.cica.ffdiag import ffdiag
 
 LAGS = 6  # 0 to 5
+# The paper's rates are 100 and 160 Hz. Much faster, five samples span too little of a cycle to tell rhythms apart.
+LAG_RATE_HZ = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,9 @@ def lagged_covariances(epochs: np.ndarray, reference: np.ndarray) -> np.ndarray:
 def fit_constrained(
     epochs: np.ndarray, labels: np.ndarray, rate_hz: float, band: Sequence[float], seed: int = 0
 ) -> Constrained:
-    """Unmix (epochs, channels, samples), each class's lagged covariances counting alike."""
+    """Unmix band-passed (epochs, channels, samples), each class's lagged covariances counting alike."""
+    step = max(min(int(rate_hz / max(LAG_RATE_HZ, 3 * band[1])), epochs.shape[2] // (2 * LAGS)), 1)
+    epochs, rate_hz = epochs[..., ::step], rate_hz / step
     count, channels, samples = epochs.shape
     noise = np.random.default_rng(seed).normal(size=(count, samples + round(rate_hz)))
     reference = signal.sosfilt(signal.butter(4, band, "bandpass", fs=rate_hz, output="sos"), noise)

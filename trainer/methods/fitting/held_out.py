@@ -7,6 +7,8 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import log_softmax
 
+from edge.stages import Log, Softmax, Stage
+
 Fold = tuple[np.ndarray, np.ndarray]  # indices to fit on, and indices held out
 Setting = TypeVar("Setting", bound=Hashable)
 
@@ -14,6 +16,9 @@ Setting = TypeVar("Setting", bound=Hashable)
 # enough of their order for every engine to give the same label.
 LOGIT_SPREAD = (0.05, 20.0)
 GAINS = 100
+# Added to every probability whose score has no bound, such as a likelihood or a power. Without it one artefact
+# would be a certain decision and, among the held-out windows, would flatten the calibration of all the others.
+DOUBT = 0.02
 
 
 def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> list[Fold]:
@@ -83,6 +88,11 @@ def calibrate(scores: np.ndarray, labels: np.ndarray, doubt: float = 0.0) -> Cal
         logs = np.log((np.exp(logs) + doubt) / (1 + classes * doubt))
     losses = -np.tensordot(logs, targets)
     return Calibration(float(gains[losses.argmin()]), float(losses.min()))
+
+
+def doubting_softmax() -> list[Stage]:
+    """Scores to probabilities that have `DOUBT` added."""
+    return [Softmax(), Log(DOUBT), Softmax()]
 
 
 def best_setting(

@@ -1,7 +1,7 @@
 """Support vector machines that give one score a class (each against the rest), in the form of a stage."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -9,11 +9,13 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.svm import SVC, NuSVC
 
 from edge.stages import KernelSum
-from trainer.methods.fitting.held_out import Fold
+from trainer.methods.fitting.held_out import Calibration, Fold
 
 # For features whose variances sum to one, so that two windows are about sqrt(2) apart.
 GAMMAS = (0.03, 0.1, 0.3, 1.0, 3.0)
 COSTS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
+# Of one class's weights. An integer kernel is off by up to 9e-5, which then moves a probability by about 0.01.
+LARGEST_NORM = 200.0
 NU_ITERATIONS = 20_000  # a ν below the error that the data force never converges
 
 
@@ -39,6 +41,25 @@ def fit_rbf(
     return KernelSum(
         features[None, support], np.array([gamma]), gain * weights[None, support], gain * bias[None]
     )
+
+
+def fit_best_rbf(
+    features: np.ndarray, labels: np.ndarray, calibrations: Mapping[tuple[float, float], Calibration]
+) -> KernelSum:
+    """The machine of the best (gamma, cost) that integers can hold, or else the one that comes nearest.
+
+    A wide kernel at a high cost needs large weights that all but cancel; a narrower one does much the same.
+    """
+    machines = []
+    for setting in sorted(calibrations, key=lambda setting: calibrations[setting].loss):
+        machines.append(fit_rbf(features, labels, *setting, calibrations[setting].gain))
+        if _norm(machines[-1]) <= LARGEST_NORM:
+            break
+    return min(machines, key=_norm)
+
+
+def _norm(machine: KernelSum) -> float:
+    return float(np.linalg.norm(machine.weights, axis=1).max())
 
 
 def _dual(kernel: np.ndarray, labels: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:

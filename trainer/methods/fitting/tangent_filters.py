@@ -119,14 +119,3 @@ def centred(filters: np.ndarray, weights: np.ndarray, covs: np.ndarray, y: np.nd
     """Scores whose bias puts every boundary midway between the class means."""
     centre = class_centres(log_variances(filters, covs), y).mean(axis=0)
     return LogVarianceScores(filters, weights, -weights @ centre)
-
-
-def fit_tangent_filters(covs: np.ndarray, y: np.ndarray, count: int = 8, c: float = 1.0) -> LogVarianceScores:
-    """Fit `count` filters (for each class, when there are more than two) to (epochs, channels, channels).
-
-    The scores are those of the classes present in `y`, in sorted order, for equal priors. They are not
-    calibrated. Rank-deficient data is fine.
-    """
-    whiten = whitener(typical_covariance(covs))
-    filters, weights = to_filters(tangent_weights(tangents(covs, whiten), y, c), whiten, count)
-    return centred(filters, weights, covs, y)

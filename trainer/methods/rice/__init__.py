@@ -29,7 +29,7 @@ class RecursiveElimination(Focused):
     standard_errors: float = 2.0
     folds: int = 10
 
-    most_windows: ClassVar[int] = 600
+    most_windows: ClassVar[int | None] = 600
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         self.require_whole("order", 1, 16)

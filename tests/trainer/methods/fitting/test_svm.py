@@ -4,7 +4,15 @@ from sklearn.datasets import make_blobs
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC, NuSVC
 
-from trainer.methods.fitting.svm import feasible_nus, fit_linear_nu, fit_rbf
+from edge.card import Card
+from edge.pipeline import Pipeline
+from edge.stages import Affine, Power, Softmax
+from firmware_bridge.errors import InputError
+from tests.edge.small_models import CYTON, band_pass, made_up_eeg
+from trainer.export import export_model
+from trainer.methods.fitting.held_out import Calibration
+from trainer.methods.fitting.svm import feasible_nus, fit_best_rbf, fit_linear_nu, fit_rbf
+from trainer.methods.psd_svm import standard_scale
 from trainer.methods.rice.elimination import Trace, consistency
 
 
@@ -16,6 +24,31 @@ def test_kernel_stage_gives_scikit_learns_scores(classes):
     np.testing.assert_allclose(
         scores if classes > 2 else scores[:, 1], peer.decision_function(features), atol=0.01
     )
+
+
+def test_a_machine_that_integers_cannot_hold_gives_way_to_the_next_best(tmp_path):
+    rows, labels = len(CYTON), np.arange(400) % 2
+    epochs = made_up_eeg(rows, 400).reshape(rows, 400, -1).transpose(1, 0, 2).copy()
+    epochs[labels == 1, 0] *= 1.1
+    front = [band_pass(8, 30, 250), Power(blocks=4)]
+    values = Pipeline(rows, 50, front).run_epochs(epochs)
+    mean, scale = standard_scale(values)
+    features = ((values - mean) / scale)[..., 0]
+
+    def export(*settings):
+        calibrations = {setting: Calibration(1.5, loss) for loss, setting in enumerate(settings)}
+        stages = [
+            *front,
+            Affine.normalise(mean, scale),
+            fit_best_rbf(features, labels, calibrations),
+            Softmax(),
+        ]
+        card = Card("test", ("a", "b"), CYTON, 250.0)
+        return export_model(tmp_path / "m", Pipeline(rows, 50, stages, 1), card, list(epochs[:200]))
+
+    with pytest.raises(InputError, match="fixed-point"):
+        export((0.1, 100))
+    assert export((0.1, 100), (0.3, 3), (3, 1)).pipeline.stages[-2].gamma == 0.3
 
 
 def test_linear_weights_point_the_way_of_scikit_learns():

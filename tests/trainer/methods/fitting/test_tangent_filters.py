@@ -4,7 +4,14 @@ from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from trainer.methods.fitting.tangent_filters import covariances, fit_tangent_filters
+from trainer.methods.fitting import tangent_filters as tangent
+from trainer.methods.fitting.tangent_filters import covariances
+
+
+def fit_tangent_filters(covs, y, count=8):
+    whiten = tangent.whitener(tangent.typical_covariance(covs))
+    weights = tangent.tangent_weights(tangent.tangents(covs, whiten), y)
+    return tangent.centred(*tangent.to_filters(weights, whiten, count), covs, y)
 
 
 def mixed(classes, count=120, channels=8, seed=0):

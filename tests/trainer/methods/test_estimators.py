@@ -1,0 +1,50 @@
+"""What scikit-learn expects of an estimator, for every task method."""
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
+
+import icaedge
+from edge.pipeline_file import write_pipeline
+from tests.trainer.methods.motor_trials import motor_trials
+from trainer.methods import METHODS, method_class
+
+CHANNELS = ("C3", "C4", "P3", "P4")
+TASK_METHODS = [name for name in METHODS if name != "ensemble"]
+EPOCHS, NUMBERS = motor_trials(count=24, channels=CHANNELS, rate_hz=100, seconds=2, damping=0.1)
+LABELS = np.array(["wave", "grip"])[NUMBERS]
+
+
+def make(name, **settings):
+    return icaedge.estimator(name, rate_hz=100, channels=CHANNELS, **settings)
+
+
+@pytest.mark.parametrize("name", TASK_METHODS)
+def test_cross_validation_with_names_for_labels(name):
+    method = clone(make(name).set_params(window_s=1.5))
+    assert method.get_params()["window_s"] == 1.5
+    assert cross_val_score(method, EPOCHS, LABELS, cv=2, error_score="raise").mean() > 0.7
+
+
+@pytest.mark.parametrize("name", [name for name in TASK_METHODS if method_class(name).exportable])
+def test_one_seed_gives_one_model_and_fitting_changes_no_setting(name):
+    method = make(name, seed=3)
+    settings, epochs = method.get_params(), EPOCHS[:12].copy()
+    first, second = (
+        write_pipeline(method.fit(epochs, LABELS[:12]).pipeline_, method.extras_) for _ in range(2)
+    )
+    assert first == second
+    assert method.get_params() == settings and np.array_equal(epochs, EPOCHS[:12])
+
+
+@pytest.mark.parametrize("name", TASK_METHODS)
+def test_labels_and_groups_must_match_the_epochs(name):
+    for labels, groups in ((LABELS[:-1], None), (LABELS[:, None], None), (LABELS, [0, 1])):
+        with pytest.raises(icaedge.InputError, match="one value for each epoch"):
+            make(name).fit(EPOCHS, labels, groups)
+
+
+def test_a_setting_that_a_method_fixes_is_refused_like_an_unknown_one():
+    with pytest.raises(icaedge.InputError, match="setting of mgica"):
+        make("mgica", matrix="shared")
