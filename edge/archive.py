@@ -14,6 +14,7 @@ from firmware_bridge.errors import InputError
 
 MAX_BYTES = 256 << 20  # unpacked
 _HEADER = "header.json"
+_PACKINGS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
 def pack(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> bytes:
@@ -30,7 +31,11 @@ def pack(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> bytes:
 def unpack(data: bytes, what: str) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            members = archive.infolist()
+            # A damaged length turns the members that follow into a comment, and `zipfile` would pass over them.
+            if any(member.comment or member.compress_type not in _PACKINGS for member in members):
+                raise ValueError("its list of members is garbled")
+            if sum(member.file_size for member in members) > MAX_BYTES:
                 raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
             names = [name for name in archive.namelist() if name != _HEADER]
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}

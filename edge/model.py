@@ -116,7 +116,8 @@ def load(path: str | Path) -> Model:
             raise _damaged(folder, f"{name} does not match its checksum")
     params = read_params(files["params.bin"])
     sizes = params.channels, params.hop, params.warmup_blocks, params.steps[-1].output.size
-    if sizes != (len(card.channels), card.hop, card.warmup_blocks, len(set(card.classes))):
+    repeats = len(set(card.classes)) < len(card.classes) or len(set(card.channels)) < len(card.channels)
+    if repeats or sizes != (len(card.channels), card.hop, card.warmup_blocks, len(card.classes)):
         raise _damaged(folder, f"{CARD_FILE} and params.bin differ in channels, hop, warm-up or classes")
     if not (0 < card.rate_hz < 1e6 and set(card.alarm_classes) <= set(card.classes)):
         raise _damaged(folder, f"the rate or the alarm classes in {CARD_FILE} make no sense")

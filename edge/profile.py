@@ -15,6 +15,7 @@ from firmware_bridge.errors import InputError
 VERSION = 1
 MAX_BYTES = 64 << 20
 _SUFFIX = ".npz"
+_LONGEST_NAME = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,9 @@ class Profile:
 
 def profile_path(name_or_path: str | Path) -> Path:
     """A bare name lives in the user's data folder; anything with a folder or a dot in it is a path."""
-    if isinstance(name_or_path, str) and re.fullmatch(r"[^./\\]+", name_or_path):
+    if isinstance(name_or_path, str) and re.fullmatch(r"[^./\\]*", name_or_path):
+        if not 0 < len(name_or_path) <= _LONGEST_NAME:
+            raise InputError(f"a profile's name has 1 to {_LONGEST_NAME} characters, not {len(name_or_path)}")
         return data_folder() / "profiles" / (name_or_path + _SUFFIX)
     return Path(name_or_path)
 

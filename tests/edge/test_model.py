@@ -1,6 +1,8 @@
 import json
 import shutil
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +40,8 @@ def test_a_cut_file_is_named(folder, name):
         ({"format_version": "1"}, "lacks its format version"),
         ({"classes": ["a", "b"]}, "differ"),
         ({"classes": ["a", "a", "b"]}, "differ"),
+        ({"classes": ["a", "b", "c", "c"]}, "differ"),
+        ({"channels": ["C3"] * 8}, "differ"),
         ({"channels": 8}, "channels"),
         ({"hop": 25}, "differ"),
         ({"rate_hz": -1}, "make no sense"),
@@ -84,6 +88,22 @@ def test_a_profile_is_found_by_name_and_must_fit_its_model(small):
     ):
         with pytest.raises(InputError, match="does not fit the model"):
             own.fitting(replace(saved, tensors=tensors))
+
+
+def test_a_profile_with_any_byte_changed_is_refused_or_still_whole(tmp_path):
+    data = save_profile(
+        Profile("digest", {"a.bias": np.ones(1), "vote.weights": np.arange(4.0)}), tmp_path / "p.npz"
+    ).read_bytes()
+    for at, change in product(range(len(data)), (1, 4, 6, 64)):
+        (tmp_path / "p.npz").write_bytes(data[:at] + bytes([data[at] ^ change]) + data[at + 1 :])
+        with suppress(InputError):
+            assert load_profile(tmp_path / "p.npz").tensors["vote.weights"].tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("name", ["", "x" * 300])
+def test_a_profile_name_that_no_file_can_have_is_refused(name):
+    with pytest.raises(InputError, match="profile's name"):
+        save_profile(Profile("digest"), name)
 
 
 def test_a_profile_never_replaces_another_kind_of_file_and_a_newer_one_is_refused(tmp_path):
