@@ -16,7 +16,8 @@ _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 # Front to back, 5 % of the nasion-inion arc apart; after the slash, the name from position 7 outwards.
 _ROWS = "AFp AF AFF F FFC/FFT FC/FT FCC/FTT C/T CCP/TTP CP/TP CPP/TPP P PPO PO POO"
 _STEP_DEG = 11.25  # 5 % of an arc on which 80 % is half a circle
-_PREFIX = re.compile(r"^(?:EEG(?:[\s_.:-]+|(?=[a-z])))+", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?:EEG(?:[\s_.:-]+|(?=[a-z]))|POL )+", re.IGNORECASE)
+_JOINED_EAR = re.compile(r"(?<=[\dz])(?=[am][12]$)", re.IGNORECASE)  # C3A2, as sleep laboratories write it
 _REFERENCE_WORD = re.compile(r"ref\w*|le|re|ar|av|avg|ave|car|cms|gnd|g\d|[am]1[+/]?[am]2|[am]12|lm|rm", re.I)
 
 
@@ -29,6 +30,7 @@ def canonical(name: str) -> str:
 def derivation(name: str) -> tuple[str | None, str | None]:
     """The electrode and the reference that a channel label names, each None if it names none."""
     bare = _PREFIX.sub("", name.strip().strip("'\""))
+    bare = _JOINED_EAR.sub("-", bare)
     first, *rest = (part.strip(" .") for part in re.split(r"\s*[-:–_]\s*|\s+", bare.strip(" ."), maxsplit=1))
     electrode = _spellings().get(first.lower())
     if electrode is None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from firmware_bridge import amplifiers
 from firmware_bridge.electrodes import EARS, canonical
 from firmware_bridge.errors import InputError
+from trainer.readers.channels import is_banked
 from trainer.recipe import Recipe, names
 from trainer.recording import Recording
 
@@ -74,4 +75,5 @@ def _on_amplifier(
 
 
 def _scalp(recording: Recording) -> tuple[str, ...]:
-    return tuple(name for name in recording.channels if name not in EARS) or recording.channels
+    ears = () if is_banked(list(recording.channels)) else EARS  # BioSemi's sockets A1 and A2 are scalp
+    return tuple(name for name in recording.channels if name not in ears) or recording.channels

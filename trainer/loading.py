@@ -123,7 +123,7 @@ class _Found:
             return  # everything will be read again, without them
         self.codes |= {code for event in recording.events for code in codes_of(event)}
         self.codes |= {same_code(epoch.label) for epoch in recording.epochs if epoch.label}
-        ears = [name for name in recording.channels if name in EARS]
+        unused = [name for name in recording.channels if name not in self.layout.channels]
         recording, windows = labelled_windows(recording, source.path, self.rule, self.layout)
         if not windows:
             self.left_out[source.name] = "it has no labelled window"
@@ -145,8 +145,11 @@ class _Found:
         self.left_out |= {
             name: why for name, why in recording.left_out.items() if name not in self.layout.channels
         }
-        ears = [name for name in ears if name not in self.layout.channels]
-        self.left_out |= dict.fromkeys(ears, "an ear is a reference, not scalp")
+        for name in unused:
+            ear = name in EARS
+            self.left_out[name] = (
+                "an ear is a reference, not scalp" if ear else "not one of the model's channels"
+            )
         self.warnings += [f"{source.name}: {warning}" for warning in recording.warnings]
 
     def _divided(self, session: Session, recording: Recording) -> list[Session]:

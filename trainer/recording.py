@@ -56,6 +56,8 @@ class Recording:
     person: str | None = None  # where the layout names one, as BIDS does
     device: str | None = None  # the amplifier, in a file that icaedge recorded
 
+    rests: tuple[Event, ...] = ()  # where a trigger channel sits at zero, or at the level that it idles at
+
     @property
     def good_channels(self) -> tuple[str, ...]:
         return tuple(name for name in self.channels if name not in self.bad_channels)

@@ -35,7 +35,7 @@ _LABELS = (
     click.option(
         "--window",
         metavar="S|FROM:TO",
-        help="Seconds around each event (0.5:3.5), or a window's length (default 2).",
+        help="Seconds around each event (0.5:3.5), or for states a window's length (default 2).",
     ),
     click.option(
         "--thresholds",

@@ -62,7 +62,7 @@ def _cut_epochs(recipe: Recipe, first: Recording) -> Rule:
 
 
 def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
-    if recipe.events is not None:
+    if recipe.events is not None and (recipe.window is None or _is_range(recipe)):
         return marks.Events(_codes(recipe), *_range(recipe))
     if all(getattr(recipe, name) is None for name in RULES) and (trials := _recorded_trials(recipe, first)):
         return trials
@@ -72,6 +72,8 @@ def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
         raise InputError(
             f"with these labels --window is one length in seconds, as in --window 2; got {recipe.window!r}"
         ) from None
+    if recipe.events is not None:
+        return marks.Events(_codes(recipe), 0.0, window_s, "states")
     if recipe.files is not None:
         return marks.FileNames(_patterns(recipe), window_s)
     if recipe.intervals is not None:
@@ -97,7 +99,7 @@ def _recorded_trials(recipe: Recipe, first: Recording) -> Rule | None:
     typical_s = median(event.duration_s for event in first.events if event.code.startswith(LABEL))
     if recipe.window is None and 0 < typical_s < _SHORTEST_STATE_S:
         return marks.Recorded(min(math.floor(10 * typical_s + 0.1) / 10, _LONGEST_TRIAL_S), "trials")
-    if not typical_s or isinstance(recipe.window, tuple) or ":" in str(recipe.window):
+    if not typical_s or _is_range(recipe):
         start_s, stop_s = _range(recipe)
         return marks.Recorded(stop_s - start_s, "trials", start_s)
     return None
@@ -112,7 +114,14 @@ def _patterns(recipe: Recipe) -> dict[str, str]:
     return class_map(recipe.files or "", "--files", "'*_1.edf=rest,*_2.edf=task'")
 
 
+def _is_range(recipe: Recipe) -> bool:
+    return isinstance(recipe.window, tuple | list) or ":" in str(recipe.window)
+
+
 def _range(recipe: Recipe) -> tuple[float, float]:
     if recipe.window is None or isinstance(recipe.window, int | float):
-        raise InputError("say which seconds around each event make its window, as in --window 0.5:3.5")
+        raise InputError(
+            "say which seconds around each event make its window, as in --window 0.5:3.5; "
+            "or for events that last, a window's length, as in --window 2"
+        )
     return number_range(recipe.window, "--window", "0.5:3.5")

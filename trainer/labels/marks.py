@@ -37,9 +37,24 @@ def list_codes(found: list[str]) -> str:
     return f"events found: {', '.join(found[:_LISTED])}{more}" if found else "the recordings hold no events"
 
 
+def _coded(recording: Recording, class_of: dict[str, str]) -> list[tuple[Event, str]]:
+    """The events that the user named, with their classes. In a column of labels, 0 may be one of them."""
+
+    def named(events: tuple[Event, ...]) -> list[tuple[Event, str]]:
+        codes = (next((code for code in codes_of(event) if code in class_of), None) for event in events)
+        return [(event, class_of[code]) for event, code in zip(events, codes, strict=True) if code]
+
+    found = named(recording.events)
+    # Every unused trigger channel rests at 0 too, so only the one with the other codes counts, or a lone one.
+    channels = {event.channel for event, _ in found} or {rest.channel for rest in recording.rests}
+    if len(channels) != 1:
+        return found
+    return found + [pair for pair in named(recording.rests) if pair[0].channel in channels]
+
+
 @dataclass(frozen=True)
 class Events:
-    """One window for each event, from `start_s` to `stop_s` after it."""
+    """A trial for each event, from `start_s` to `stop_s` after it; or a state, for as long as it lasts."""
 
     class_of: dict[str, str]
     start_s: float
@@ -55,18 +70,22 @@ class Events:
         return tuple(dict.fromkeys(self.class_of.values()))
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
-        spans = []
-        for event in recording.events:
-            if code := next((code for code in codes_of(event) if code in self.class_of), None):
-                spans.append(_trial(recording, event, self.start_s, self.stop_s, self.class_of[code]))
-        return spans
+        return [
+            _trial(recording, event, self.start_s, self.stop_s, label)
+            if self.kind == "trials"
+            else Span(event.onset_s, event.onset_s + event.duration_s, label)
+            for event, label in _coded(recording, self.class_of)
+        ]
 
     def explain_nothing(self, found: list[str]) -> str:
-        if set(found) & set(self.class_of):
+        if not set(found) & set(self.class_of):
+            return f"no event matches --events {','.join(self.class_of)}; {list_codes(found)}"
+        if self.kind == "states":
             return (
-                f"no --window {self.start_s:g}:{self.stop_s:g} (seconds) fits in the signal around its event"
+                f"no event lasts the --window of {self.window_s:g} s; for cues, say which seconds around "
+                "each make its window, as in --window 0.5:3.5"
             )
-        return f"no event matches --events {','.join(self.class_of)}; {list_codes(found)}"
+        return f"no --window {self.start_s:g}:{self.stop_s:g} (seconds) fits in the signal around its event"
 
 
 @dataclass(frozen=True)

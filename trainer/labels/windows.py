@@ -28,7 +28,7 @@ def labelled_windows(
     else:
         # As events, the spans move with their samples when bad stretches are cut out.
         events = [Event(span.start_s, LABEL + span.label, span.stop_s - span.start_s) for span in spans]
-        marked = replace(recording, events=(*filter(is_bad_span, recording.events), *events))
+        marked = replace(recording, events=(*filter(is_bad_span, recording.events), *events), rests=())
         recording = conform(marked, layout.channels, layout.rate_hz)
         spans = [
             Span(event.onset_s, event.onset_s + event.duration_s, event.code.removeprefix(LABEL))

@@ -1,4 +1,7 @@
-"""The tables beside a recording, as BIDS lays them out: events, channel types and status, the reference."""
+"""The tables beside a recording, as BIDS lays them out: events, channel types and status, the reference.
+
+MNE-BIDS needs a whole, valid data set; people often have one file of it, or only an events table.
+"""
 
 import json
 import re
@@ -14,6 +17,7 @@ from trainer.recording import Event
 
 _KINDS = {"EEG": EEG, "EOG": EOG, "HEOG": EOG, "VEOG": EOG, "TRIG": TRIGGER}
 _CODE_COLUMNS = ("trial_type", "value", "event_type")
+_TIME_COLUMNS = ("onset", "duration", "sample", "response_time")
 _LEVELS_UP = 4  # eeg, ses-*, sub-* and the root
 
 
@@ -86,7 +90,9 @@ def read_events(path: Path) -> list[Event]:
             raise InputError(
                 f"{path.name}, line {line}: onset and duration must be seconds ({error})"
             ) from error
-        code, *aliases = dict.fromkeys(row[column] for column in _CODE_COLUMNS if column in row) or ["event"]
+        usual = [row[column] for column in _CODE_COLUMNS if column in row]
+        own = [f"{column}/{text}" for column, text in row.items() if column not in _TIME_COLUMNS]
+        code, *aliases = dict.fromkeys(usual or own or ["event"])
         events.append(Event(onset_s, code, duration_s, aliases=tuple(aliases)))
     return events
 

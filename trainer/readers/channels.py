@@ -4,33 +4,37 @@ import re
 from collections import Counter
 
 from firmware_bridge.electrodes import EARS, derivation
-from trainer.readers.source import Signal
+from trainer.readers.source import Signal, some
 from trainer.readers.units import is_stated, microvolts_in
 
-EEG, EOG, TRIGGER = "eeg", "eog", "trigger"
+EEG, EOG, TRIGGER, MARKER_NOTE = "eeg", "eog", "trigger", "note on a marker"
 
 # Each is tried, in this order, at the start of every word of a label. `\b` asks for the whole word.
 _KINDS = {
-    EOG: r"[hvlr]?eog|[lr]oc\b|[lr]o [12]\b|[si]o [12]\b|[hv]eo[lru]?\b|^h[lr]$|^v[ab]$|eye (?!track|pos)",
-    "heart signal": r"e[ck]g|heart|hr\b|bpm\b|ppg|pleth|bvp\b",
+    EOG: r"[hvlr]?eog|[lr]oc[am]?\b|[lr][ul]c\b|[lrsi]o [12]\b|e [12] [am] [12]$|[hv]eo[lru]?\b|^h[lr]$|^v[ab]$|"
+    r"eye (?!track|pos|detect|state)",
+    "heart signal": r"[em]cg|ekg|heart|hr\b|bpm\b|ppg|pleth|bvp\b",
     "muscle signal": r"emg|chin\b|leg\b|submental",
     "contact quality": r"cq\b|eq\b|hsi\b|quality|imp\b|impedance|contact|resistance|head ?band|poor ?signal",
     "band power": r"pow\b|power|(delta|theta|alpha|beta|gamma) [a-z]+ ?[\dz]|^pm |attention|meditation",
+    "headset's own detection": r"^(fe|mc) [a-z]{2}",
     "battery level": r"batt",
     "motion sensor": r"acc\b|acc[xyz]\b|accel|gyr|mag[xyz]?\b|magnet|mot\b|motion|quat|imu\b|^[ag]?[xyz]$",
     "vehicle position": r"vehicle|lane\b|steer|wheel|speed|position",
+    MARKER_NOTE: r"marker (index|type)|(event|marker) (date|duration)",
     "clock": r"time|date|clock|^t$|^ts$|^secs?$|^seconds$|^ms$|unix|elapsed|lsl\b",
-    "note on a marker": r"marker (index|type)",
     TRIGGER: r"status|elements|stim|sti\b|d?trig|trg\b|mark|mrk\b|event|label|class\b|target|annot|condition|^state$",
     "counter": r"count|index|idx\b|^samples?$|sample (n|id)|packet|package|seq|frame|^epoch|^trial|^id$|unnamed",
     "other sensor": r"resp|breath|airflow|thora|abdo|snore|s[ap]o 2|temp\b|temperature|gsr\b|eda\b|erg\b|ergo|"
-    r"photic|photo|light|audio|mic\b|pupil|gaze",
-    "auxiliary input": r"aux|analog|digital|misc|other|not used|unused|interpolated|validation|^dc \d|^subj",
+    r"photic|photo|light|sound|audio|mic\b|pupil|gaze",
+    "auxiliary input": r"aux|analog|digital|misc|other|not used|unused|interpolated|validation|^subj|"
+    r"^dc \d|^(eeg|pol) (x \d|cm\b|pg \d)",
 }
 _PATTERNS = {kind: re.compile(rf"\b(?:{pattern})") for kind, pattern in _KINDS.items()}
 _NUMBERED = re.compile(r"(\D*?)[\s_.#-]*\d+(?:-ref)?", re.IGNORECASE)
 _CHANNEL_WORD = re.compile(r"(eeg|exg)?[\s_.-]*(e|ch|chan|channel|electrode|raw)?", re.IGNORECASE)
 _BANK = re.compile(r"(?:\d-)?[A-Z]\d{1,2}")  # BioSemi numbers its sockets A1 to A32, B1 to B32, ...
+_OFF_THE_GRID = re.compile(r"(?:pol )?(?:t|cb|sp)[12](?:-\w+)?", re.IGNORECASE)  # scalp, but not 10-05 names
 _SMALLEST_CAP = 4
 
 
@@ -82,8 +86,11 @@ def _believed(labels: list[str]) -> set[str]:
             families.setdefault(numbered[1].lower(), set()).add(label)
     believed = electrodes | {label for label in labels if label.upper().startswith("EEG")}
     for stem, family in families.items():
-        if len(family) > len(electrodes) and (_CHANNEL_WORD.fullmatch(stem) or len(family) >= _SMALLEST_CAP):
+        only_cap = len(family) >= _SMALLEST_CAP > len(electrodes)
+        if only_cap or (len(family) > len(electrodes) and _CHANNEL_WORD.fullmatch(stem)):
             believed |= family
+    if electrodes:
+        believed |= set(filter(_OFF_THE_GRID.fullmatch, labels))
     return believed
 
 
@@ -105,6 +112,11 @@ def name_channels(labels: list[str]) -> tuple[list[str], str, list[str]]:
     warnings = []
     if bipolar:
         warnings.append("the channels are bipolar pairs, so none stands for a single electrode")
+    unplaced = [name for name, (electrode, _) in zip(names, parts, strict=True) if not electrode]
+    if 0 < 2 * len(unplaced) <= len(names) and not is_banked(labels):
+        warnings.append(
+            f"taken for EEG, though not 10-05 electrodes: {some(unplaced)} (--channels leaves them out)"
+        )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         warnings.append(
             f"more than one channel is called {', '.join(repeated)}; the later ones are named "

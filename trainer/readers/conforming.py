@@ -59,9 +59,10 @@ def conform(
 
     # Event times are scaled as the samples were, in case the ratio is not exact.
     stretch = float(ratio) * recording.rate_hz / rate_hz
-    events = [
-        replace(e, onset_s=e.onset_s * stretch, duration_s=e.duration_s * stretch) for e in recording.events
-    ]
+    events, rests = (
+        [replace(e, onset_s=e.onset_s * stretch, duration_s=e.duration_s * stretch) for e in timed]
+        for timed in (recording.events, recording.rests)
+    )
     starts_s, lengths_s = pieces[:, 0] / recording.rate_hz * stretch, np.diff(edges) / rate_hz
     return replace(
         recording,
@@ -69,6 +70,7 @@ def conform(
         rate_hz=rate_hz,
         channels=tuple(names),
         events=tuple(into_stretches(events, starts_s, lengths_s)),
+        rests=tuple(into_stretches(rests, starts_s, lengths_s)),
         breaks=tuple(edges[1:-1].tolist()),
         epochs=epochs,
         eog_uv=samples[len(rows) :] if eog else None,

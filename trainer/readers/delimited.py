@@ -1,4 +1,7 @@
-"""How a text table is laid out: its separator, decimal mark, title lines and header."""
+"""How a text table is laid out: its separator, decimal mark, title lines and header.
+
+csv.Sniffer finds only the separator, and is misled by title lines and decimal commas.
+"""
 
 import csv
 import re

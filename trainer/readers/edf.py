@@ -17,7 +17,7 @@ import numpy as np
 from firmware_bridge.errors import InputError
 from trainer.readers.channels import TRIGGER, kind_by_name
 from trainer.readers.limits import MAX_VALUES, check_size
-from trainer.readers.source import ReadOptions, Signal, Source, code_text
+from trainer.readers.source import ReadOptions, Signal, Source, code_text, counted, says_simulated
 from trainer.readers.timeline import into_stretches
 from trainer.recording import Event
 
@@ -69,7 +69,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         raise InputError(
             f"it holds no EEG, only {len(events)} annotations; name the file that has the signals"
         )
-    source = Source([], simulated="simulated" in header.description.lower())
+    source = Source([], simulated=says_simulated(header.description))
     if named := re.search(r"\bref(?:erence)?[=:](\S+)", header.description):
         source.reference = named[1].replace("_", " ")
     if len(records) != header.records:
@@ -236,4 +236,4 @@ def _follow_clock(source: Source, header: _Header, times: np.ndarray, events: li
     starts_s = firsts * header.record_s + late[firsts] - late[0]
     source.events = into_stretches(on_clock, starts_s, np.diff(np.r_[firsts, count]) * header.record_s)
     if lost := len(events) - len(source.events):
-        source.warnings.append(f"{lost} annotations lie in a gap or outside the recording and were left out")
+        source.warnings.append(f"left out {counted(lost, 'annotation')} in a gap or outside the recording")

@@ -1,4 +1,7 @@
-"""EEGLAB's .set, continuous or in epochs, with its samples inside or in a .fdt beside it."""
+"""EEGLAB's .set, continuous or in epochs, with its samples inside or in a .fdt beside it.
+
+Taken apart here, as MNE wants to be told which of the two it is and refuses a .fdt that is cut short.
+"""
 
 from pathlib import Path, PureWindowsPath
 from typing import Any

@@ -26,7 +26,7 @@ class Format:
 FORMATS = (
     Format("EDF or BDF", "edf:read", (".edf", ".bdf", ".edf.gz", ".bdf.gz"), (b"0       ", b"\xffBIOSEMI")),
     Format("FIF", "mne_objects:read_fif", (".fif", ".fif.gz")),
-    Format("GDF", "mne_objects:read_gdf", (".gdf",), (b"GDF 1.", b"GDF 2.")),
+    Format("GDF", "gdf:read", (".gdf",), (b"GDF 1.", b"GDF 2.")),
     Format("BrainVision", "brainvision:read", (".vhdr",), (b"Brain Vision Data Exchange Header",)),
     Format("EEGLAB", "eeglab:read", (".set",)),
     Format("XDF", "xdf:read", (".xdf", ".xdfz", ".xdf.gz"), (b"XDF:",)),
@@ -52,6 +52,8 @@ def format_of(path: Path, options: ReadOptions) -> Format:
         start = file.read(64)
     if not start:
         raise InputError("it is empty")
+    if start.startswith((b"version https://git-lfs", b"/annex/objects/", b"../../.git/annex/")):
+        raise InputError("it only points to the recording; fetch that with git lfs pull, or datalad get")
     named = by_suffix(path)
     if named and named not in (_TEXT, _CAPTURE):
         return named

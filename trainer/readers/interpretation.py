@@ -13,9 +13,9 @@ from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, is_banked, nam
 from trainer.readers.limits import check_size
 from trainer.readers.resampling import rate_ratio, resample
 from trainer.readers.screening import screen
-from trainer.readers.source import ReadOptions, Signal, Source, some
+from trainer.readers.source import ReadOptions, Signal, Source, counted, some
 from trainer.readers.timeline import is_boundary, with_skipped_time
-from trainer.readers.triggers import holds_codes, trigger_events
+from trainer.readers.triggers import holds_codes, rests, trigger_events
 from trainer.readers.units import scales_to_microvolts
 from trainer.recording import Event, Recording
 
@@ -35,7 +35,9 @@ def interpret(source: Source, options: ReadOptions, name: str) -> Recording:
     }
     if not eeg:
         found = some([f"{label} ({why})" for label, why in left_out.items()]) or "no signal at all"
-        raise InputError(f"it holds no EEG; found {found}. If one of these is EEG, use --montage OLD=NEW")
+        counts = any(why.endswith("not volts") for why in left_out.values())
+        remedy = "give its unit with --unit" if counts else "use --montage OLD=NEW"
+        raise InputError(f"it holds no EEG; found {found}. If one of these is EEG, {remedy}")
     rate_hz = _rate(source, eeg, options, warnings)
     samples = _gather([*eeg, *eog], rate_hz, warnings)
     units = [signal.unit for signal in (*eeg, *eog)]
@@ -67,6 +69,12 @@ def interpret(source: Source, options: ReadOptions, name: str) -> Recording:
         bad_channels=bad,
         person=source.person,
         device=source.device,
+        rests=tuple(
+            rest
+            for signal in triggers
+            if holds_codes(values := signal.load())
+            for rest in rests(values, signal.rate_hz or rate_hz, signal.label)
+        ),
     )
 
 
@@ -94,6 +102,8 @@ def _sorted(
     signals: list[Signal], options: ReadOptions, warnings: list[str]
 ) -> tuple[list[Signal], list[str]]:
     """The signals under the names that the user gave them, and the kind of each."""
+    if options.unit and EEG not in sort_signals(signals):  # "counts", say, which the user knows better
+        signals = [replace(signal, unit="") for signal in signals]
     signals, kinds = list(signals), sort_signals(signals)
     fastest = max((s.rate_hz or 0 for s, kind in zip(signals, kinds, strict=True) if kind == EEG), default=0)
     for index, signal in enumerate(signals):
@@ -137,6 +147,11 @@ def _rate(source: Source, eeg: list[Signal], options: ReadOptions, warnings: lis
         raise InputError("it does not say how fast it was sampled; give the samples a second with --rate")
     if options.rate_hz and abs(options.rate_hz / rate_hz - 1) > 1e-6:
         warnings.append(f"--rate {options.rate_hz:g} was not applied: the file says {rate_hz:g} Hz")
+    if rate_hz < _SLOWEST_EEG_HZ:
+        warnings.append(
+            f"{rate_hz:g} Hz is too slow to hold the rhythms of EEG; save every sample, not a summary "
+            "(in Mind Monitor, set the recording interval to Constant)"
+        )
     return float(rate_hz)
 
 
@@ -168,11 +183,11 @@ def _events(
         )
     events = [event for event in source.events if -0.5 <= event.onset_s * rate_hz <= length]
     if outside := len(source.events) - len(events):
-        warnings.append(f"{outside} events lie outside the recording, or have no time, and were left out")
+        warnings.append(f"left out {counted(outside, 'event')} outside the recording, or with no time")
     seen = {(round(event.onset_s * rate_hz), name) for event in events for name in event.names}
     for signal in triggers:
         values = signal.load()
-        if values.dtype.kind in "OU" or holds_codes(values):
+        if holds_codes(values):
             found = with_skipped_time(
                 trigger_events(values, signal.rate_hz or rate_hz, signal.label), source.gaps
             )
@@ -199,5 +214,5 @@ def _breaks(
     if breaks:
         missing = sum(source.gaps.values())
         lost = f", {missing:.4g} s in all" if missing > 0 else ""
-        warnings.append(f"discontinuous: {len(breaks)} gaps{lost}; no window or filter spans one")
+        warnings.append(f"discontinuous: {counted(len(breaks), 'gap')}{lost}; no window or filter spans one")
     return tuple(breaks)

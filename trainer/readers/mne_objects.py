@@ -1,8 +1,8 @@
-"""MNE's Raw and Epochs, and the formats that MNE reads for us: FIF and GDF."""
+"""MNE's Raw and Epochs, and its own format, FIF."""
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from firmware_bridge.errors import InputError
 from trainer.readers.channels import EEG, EOG, TRIGGER
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Signal, Source, code_text
+from trainer.readers.source import ReadOptions, Signal, Source, code_text, says_simulated
 from trainer.recording import Epoch, Event
 
 _KINDS = {"eeg": EEG, "eog": EOG, "stim": TRIGGER}
@@ -39,16 +39,11 @@ def read_fif(path: Path, options: ReadOptions) -> Source:
     return source_of(opened)
 
 
-def read_gdf(path: Path, options: ReadOptions) -> Source:
-    with open(path, "rb") as file:
-        header = file.read(256)
-    if len(header) < 256 or not header.startswith(b"GDF"):
-        raise InputError("it does not begin with a GDF header; it is damaged, or in another format")
-    check_size(int.from_bytes(header[252 : 256 if header[4:5] == b"1" else 254], "little"))
-    if int.from_bytes(header[236:244], "little", signed=True) > path.stat().st_size:
-        raise InputError("its header counts more records than the file has bytes; it is damaged or cut short")
-    with quietly():
-        return source_of(mne.io.read_raw_gdf(path), typed=False)
+def later_parts(path: Path) -> list[Path]:
+    """The files in which a long FIF goes on."""
+    with quietly(), suppress(Exception):  # what is wrong with the file is said when it is read
+        return [Path(part).resolve() for part in mne.io.read_raw_fif(path).filenames[1:]]
+    return []
 
 
 def source_of(opened: Any, typed: bool = True) -> Source:
@@ -56,7 +51,7 @@ def source_of(opened: Any, typed: bool = True) -> Source:
     if not isinstance(opened, mne.io.BaseRaw | mne.BaseEpochs):
         raise InputError(f"expected MNE's Raw or Epochs, not {type(opened).__name__}")
     info = opened.info
-    source = Source([], float(info["sfreq"]), simulated="simulated" in (info["description"] or "").lower())
+    source = Source([], float(info["sfreq"]), simulated=says_simulated(info["description"] or ""))
     if isinstance(opened, mne.BaseEpochs):
         check_size(info["nchan"], len(opened.events) * len(opened.times), source.rate_hz)
         with quietly():

@@ -2,13 +2,15 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
 from trainer.readers.formats import COMPANIONS, by_suffix
 
-_SIDECARS = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_eeg.json", "_coordsystem.json")
+_SIDECARS = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_physio.tsv.gz", ".json")
+_SPLIT_FIF = re.compile(r".*(-\d+|_split-\d+_.*)\.fif")
 
 
 def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -26,6 +28,12 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
         for match in map(Path, matches):
             for path in _in_folder(match) if match.is_dir() else [main_file(match)]:
                 found.setdefault(path.resolve(), path)
+    if len(found) > 1 and any(_SPLIT_FIF.fullmatch(path.name) for path in found):
+        from trainer.readers.mne_objects import later_parts
+
+        # The first part of a split FIF gives all of it, so the others would be used twice.
+        for part in [part for path in found if path.suffix == ".fif" for part in later_parts(path)]:
+            found.pop(part, None)
     return list(found.values())
 
 

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from trainer.readers.source import some
+from trainer.readers.source import counted, some
 
 _HELD_S = 0.2  # no living signal keeps one value for so long
 _HELD_SAMPLES = 12  # at a low rate, chance repeats need a floor too
@@ -86,8 +86,8 @@ def screen(
     if good and spoilt_inside.any():
         where = [names[i] for i in good if unusable(samples_uv[i], rate_hz)[: len(spoilt_inside)].any()]
         warnings.append(
-            f"{spoilt_inside.sum() / rate_hz:.3g} s in {len(runs(spoilt_inside))} stretches are missing (NaN), "
-            f"flat or railed, and are not used; on {some(where)}"
+            f"{spoilt_inside.sum() / rate_hz:.3g} s in {counted(len(runs(spoilt_inside)), 'stretch')} are "
+            f"missing (NaN), flat or railed, and are not used; on {some(where)}"
         )
     rank, average = _rank(samples_uv, good, ~spoilt)
     if average:

@@ -72,6 +72,15 @@ def code_text(value: object) -> str:
     return whole if point and whole.lstrip("-").isdigit() and not fraction.strip("0") else text
 
 
+def says_simulated(description: str) -> bool:
+    """Only the simulator's own marks count: people's EEG is often recorded in "simulated driving"."""
+    return "icaedge_simulated" in description or "simulated by icaedge" in description
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+
+
 def some(names: list[str] | tuple[str, ...], most: int = 12) -> str:
     """A list for a message, cut short if it is long."""
     more = f" and {len(names) - most} more" if len(names) > most else ""

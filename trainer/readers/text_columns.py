@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.electrodes import derivation
-from trainer.readers.channels import EOG, TRIGGER, kind_by_name
+from trainer.readers.brainflow_boards import BY_TIME_ROW, Board
+from trainer.readers.channels import EOG, MARKER_NOTE, TRIGGER, kind_by_name
 from trainer.readers.text_rows import Column, Rows
 from trainer.readers.timestamps import counter_losses
 from trainer.readers.units import microvolts_in
@@ -15,6 +16,7 @@ CLOCK, COUNTER, AUXILIARY = "clock", "counter", "auxiliary input"
 
 _UNIX_SECONDS = (9e8, 4e9)  # 1998 to 2096
 _MOST_CODES = 64
+_LARGEST_MOTION = 20  # in g or m/s²
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling|\b(?:rate|fs|sfreq|srate))[ _]*(?:[(\[]?hz[)\]]?)?"
     r"[\s:=,;\"]+(?:eeg_)?(\d+(?:\.\d+|,\d+(?=\s*k?hz))?)\s*(k?)",
@@ -23,26 +25,10 @@ _RATE = re.compile(
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|[_/ ]([uµμmn]V|V))")
 
 
-@dataclass(frozen=True)
-class _Board:
-    eeg: range
-    counter: int
-    rate_hz: float | None  # None if boards of several rates share the layout
-
-
-# BrainFlow's rows, by the row that holds the time; the marker follows it. From its board descriptions.
-_BRAINFLOW = {
-    13: _Board(range(1, 5), 0, 200),  # Ganglion
-    17: _Board(range(8), 15, 250),  # Unicorn
-    22: _Board(range(1, 9), 0, 250),  # Cyton
-    30: _Board(range(1, 17), 0, 125),  # Cyton and Daisy
-    33: _Board(range(1, 33), 0, 512),  # FreeEEG32
-    6: _Board(range(1, 5), 0, None),  # Muse 2 and S
-}
 _OPENBCI_RATES_HZ = {4: 200.0, 8: 250.0, 16: 125.0}
 
 
-@dataclass
+@dataclass(eq=False)
 class Role:
     label: str
     kind: str = ""  # empty for what may be EEG
@@ -96,11 +82,12 @@ def _by_name(name: str, column: Column) -> Role:
         stated = split[2] or split[3]
         if microvolts_in(stated) or (not kind_by_name(label) and not derivation(split[1])[0]):
             label, unit = split[1], stated
-    if (twin := re.fullmatch(r"(.+)\.\d", label)) and derivation(twin[1])[
-        0
-    ]:  # pandas's name for a second Fp1
+    twin = re.fullmatch(r"(.+)\.\d", label)  # pandas's name for a second Fp1
+    if twin and derivation(twin[1])[0]:
         label = twin[1]
     kind = kind_by_name(label) or ""
+    if kind == MARKER_NOTE:
+        return Role(label, kind)
     if kind not in (CLOCK, COUNTER, TRIGGER):
         kind = ""  # the rules for every format will see to it
     if column.is_text and derivation(label)[0]:
@@ -125,16 +112,25 @@ def _as_brainflow(plan: Plan, rows: Rows) -> None:
     else:
         row_of = {index: int(name) for index, name in enumerate(header) if name.isdecimal()}
     clocks = [row for index, row in row_of.items() if _is_unix_time(rows.columns[index].numbers)]
-    if not clocks or (board := _BRAINFLOW.get(clocks[0])) is None or max(row_of.values()) > clocks[0] + 2:
+    if not clocks or (board := BY_TIME_ROW.get(clocks[0])) is None or max(row_of.values()) > clocks[0] + 2:
         return
-    spare = [row for row in range(clocks[0]) if row not in board.eeg and row != board.counter]
-    if header is None and spare and all(np.ptp(rows.columns[row].numbers[:100]) for row in spare):
-        return  # every board leaves some of its rows idle, so these are more EEG
+    if header is None and not _fits(board, [column.numbers for column in rows.columns[: clocks[0]]]):
+        return
     plan.usual_rate_hz = board.rate_hz
     kinds = {board.counter: COUNTER, clocks[0]: CLOCK, clocks[0] + 1: TRIGGER} | dict.fromkeys(board.eeg, "")
     for index, role in enumerate(plan.roles):
         if index in row_of and not rows.columns[index].is_text:
             role.kind, role.unit = kinds.get(row_of[index], AUXILIARY), "uV"
+
+
+def _fits(board: Board, before_time: list[np.ndarray]) -> bool:
+    """Another program may put its time in the same column. Every board counts, and has idle or slow rows."""
+    counter = np.nan_to_num(before_time[board.counter])
+    counts = not (counter % 1).any() and np.mean(np.diff(counter, prepend=0) < 0) < 0.2
+    spare = [
+        values for row, values in enumerate(before_time) if row not in board.eeg and row != board.counter
+    ]
+    return bool(counts) and (not spare or any(_share_moving(values) <= 0.5 for values in spare))
 
 
 def _is_unix_time(values: np.ndarray) -> bool:
@@ -159,6 +155,12 @@ def _as_old_openbci(plan: Plan, rows: Rows, notes: str) -> None:
             role.kind = ""
         elif not role.kind:
             role.kind = CLOCK if _is_unix_time(column.numbers) else AUXILIARY
+    every_other = np.median(np.diff(rows.columns[0].numbers, prepend=0)) == 2
+    if count == 16 and plan.stated_rate_hz == 250 and every_other:
+        plan.stated_rate_hz = None
+        rows.warnings.append(
+            "the header's 250 Hz was not believed: the counter shows two packets to a sample"
+        )
 
 
 def _by_values(plan: Plan, rows: Rows) -> None:
@@ -174,28 +176,52 @@ def _by_values(plan: Plan, rows: Rows) -> None:
     nameless = [
         (role, values) for role, values in unknown if not role.kind and not role.label.strip("0123456789")
     ]
-    spreads = [
-        float(np.std(np.nan_to_num(np.diff(values[:5000], prepend=values[0])))) for _, values in nameless
-    ]
-    for (role, values), spread in reversed(list(zip(nameless, spreads, strict=True))):
-        # Accelerometers and unused outputs come after the EEG, and are zero or tiny beside it.
-        if spread > np.median(spreads[: len(spreads) // 2 + 1]) / 100 or np.nanmax(
-            np.abs(values)
-        ) > 20 * bool(spread):
-            break
+    count = _leading_eeg([values for _, values in nameless])
+    for role, _ in nameless[count:]:
         role.kind = AUXILIARY
+    if count and len(nameless) < rows.layout.width and rows.layout.header is None:
+        first, last = (plan.roles.index(nameless[at][0]) + 1 for at in (0, count - 1))
+        rows.warnings.append(
+            f"the columns have no names; by their values, {count} from column {first} to {last} were taken for "
+            "EEG (a - in --montage leaves one out)"
+        )
+
+
+def _leading_eeg(columns: list[np.ndarray]) -> int:
+    """How many nameless columns are EEG. It comes first, and ends at the first sensor or the unused outputs."""
+    heads = [np.nan_to_num(values[:5000]) for values in columns]
+    spreads = [float(np.std(np.diff(head, prepend=head[0]))) for head in heads]
+    count, front = len(columns), len(columns) // 4 + 1
+    for index in range(1, count):
+        head, spread = heads[index], spreads[index]
+        tiny = 0 < spread < np.median(spreads[:front]) / 100 and np.abs(head).max() < _LARGEST_MOTION
+        railed = np.unique(head, return_counts=True)[1].max() > len(head) / 4
+        slow = not railed and _share_moving(head) < _share_moving(heads[0]) / 3
+        if tiny or slow:
+            count = index
+            break
+    while count > 1 and not np.nan_to_num(columns[count - 1]).any():
+        count -= 1
+    return count
+
+
+def _share_moving(values: np.ndarray) -> float:
+    """EEG changes with nearly every sample; a slower sensor's reading is repeated."""
+    return np.count_nonzero(np.diff(values[:5000])) / min(len(values), 5000)
 
 
 def _kind_of_values(values: np.ndarray, named: bool) -> str:
     known = values[np.isfinite(values)]
-    if len(known) < 16 or named:
+    sparse = 0 < len(known) < len(values) / 10
+    if named or (len(known) < 16 and not sparse):
         return ""
-    if counter_losses(known) is not None:
+    if sparse and not _is_unix_time(known) and not (known % 1).any():
+        return TRIGGER
+    if not _is_unix_time(known) and counter_losses(known) is not None:  # milliseconds count too, at 500 Hz
         return COUNTER
     steps = np.diff(known)
     if _is_unix_time(known) or (np.mean(steps > 0) > 0.05 and np.mean(steps < 0) < 0.002):
         return CLOCK
     whole = not (known % 1).any() and known.min() >= -1
-    sparse = len(known) < len(values) / 10
     rare = 0 < np.count_nonzero(steps) < len(known) / 5
-    return TRIGGER if whole and (sparse or rare) and len(np.unique(known)) <= _MOST_CODES else ""
+    return TRIGGER if whole and rare and len(np.unique(known)) <= _MOST_CODES else ""

@@ -8,9 +8,10 @@ import pandas as pd
 
 from firmware_bridge.errors import InputError
 from trainer.readers.channels import TRIGGER, kind_by_name
+from trainer.readers.limits import MAX_RATE_HZ
 from trainer.readers.source import ReadOptions, Signal, Source
 from trainer.readers.text_columns import CLOCK, COUNTER, Plan, Role, plan_columns
-from trainer.readers.text_rows import Column, Rows, read_rows
+from trainer.readers.text_rows import UPRIGHT, Column, Rows, read_rows
 from trainer.readers.timeline import BRIDGED_SAMPLES
 from trainer.readers.timestamps import Clock, counter_losses, nominal_rate, read_clock, rough_step
 
@@ -29,14 +30,14 @@ def read(path: Path, options: ReadOptions) -> Source:
             source.signals.append(Signal(role.label, column.text.view, kind=TRIGGER))
         elif role.kind != "empty":
             source.signals.append(Signal(role.label, column.numbers.view, role.unit, role.kind))
-        if not role.kind and column.text is not None:
+        if not (role.kind or kind_by_name(role.label)) and column.text is not None:
             wrong = np.flatnonzero(np.isnan(column.numbers) & (column.text != ""))
             source.warnings.append(
                 f"{role.label} has {len(wrong)} cells that are not numbers, such as {column.text[wrong[0]]!r} "
                 f"in row {wrong[0] + 1} of the samples; they count as missing"
             )
     if len(rows.columns[0].numbers) < sum(not role.kind for role in plan.roles) > 16:
-        raise InputError("it has more columns than rows; save one sample a row and one channel a column")
+        raise InputError(f"it has more columns than rows; {UPRIGHT}")
     known_hz = plan.stated_rate_hz or options.rate_hz
     clocks = sorted((pair for pair in columns if pair[0].kind == CLOCK), key=lambda pair: pair[1].is_text)
     clock = next(filter(None, (_clock(role, column, known_hz) for role, column in clocks)), None)
@@ -85,6 +86,8 @@ def _clock(role: Role, column: Column, rate_hz: float | None) -> Clock | None:
         return read_clock(times / 1e3)
     if step == 1 and times[0] < 1e11 and rate_hz != 1000:
         return None  # milliseconds at 1000 Hz, or a count of samples at any rate
+    if step < 1 / MAX_RATE_HZ and times[0] > 1e4:  # Excel and MATLAB count days
+        return read_clock(times * 86_400)
     per_second = 1.0
     while step / per_second > _SLOWEST_STEP_S and not 9e8 < times[0] / per_second < 4e9:
         per_second *= 1000
@@ -105,14 +108,16 @@ def _rate(plan: Plan, clock: Clock | None, options: ReadOptions, warnings: list[
     rate_hz = plan.stated_rate_hz or options.rate_hz
     if clock is None:
         if rate_hz is None and plan.usual_rate_hz:
-            warnings.append(
-                f"the file states no rate; took the board's usual {plan.usual_rate_hz:g} Hz (--rate)"
-            )
+            warnings.append(f"took the board's usual rate, {plan.usual_rate_hz:g} Hz (--rate overrides it)")
         return rate_hz or plan.usual_rate_hz
     measured, is_round = nominal_rate(clock)
     if rate_hz is not None:
         if abs(measured / rate_hz - 1) > _DISAGREEMENT:
-            warnings.append(f"read at {rate_hz:g} Hz, but the timestamps give {measured:g} Hz")
+            rate_hz = options.rate_hz or rate_hz  # a file at odds with itself is for the user to settle
+        if abs(measured / rate_hz - 1) > _DISAGREEMENT:
+            warnings.append(
+                f"read at {rate_hz:g} Hz, but the timestamps give {measured:g} Hz (--rate settles it)"
+            )
         return rate_hz
     if plan.usual_rate_hz and abs(measured / plan.usual_rate_hz - 1) < _DISAGREEMENT and not clock.exact:
         return plan.usual_rate_hz

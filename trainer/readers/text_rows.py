@@ -1,4 +1,7 @@
-"""The rows of a long text recording, read in pieces, with every row that is not a sample accounted for."""
+"""The rows of a long text recording, read in pieces, with every row that is not a sample accounted for.
+
+pandas parses the numbers. The lines are sorted here, because it would pad or drop a damaged one unnoticed.
+"""
 
 import gzip
 import io
@@ -17,13 +20,14 @@ from firmware_bridge.text import LEGACY, LEGACY_WARNING, encoding_of, is_legacy
 from trainer.readers import delimited
 from trainer.readers.channels import kind_by_name
 from trainer.readers.delimited import Layout, cells_of, clean_cell
-from trainer.readers.limits import check_size
-from trainer.readers.source import code_text
+from trainer.readers.limits import MAX_SIGNALS, check_size
+from trainer.readers.source import code_text, counted
+
+UPRIGHT = "save one sample a row and one channel a column"
 
 _LONGEST_LINE = 2**16
-_COMMA_FOR_BOTH = re.compile(
-    r"[\d,]+(, -?\d+,\d+){2}"
-)  # the OpenBCI GUI, where decimal commas are the custom
+_COMMA_FOR_BOTH = re.compile(r"[\d,]+(, -?\d+,\d+){2}")  # the OpenBCI GUI, with decimal commas
+_SD_CARD_ROW = re.compile(r"[0-9A-F]{2}(,[0-9A-F]{6}){8}")
 _CELLS_AT_ONCE = 500_000
 _MOST_DAMAGED = 0.05  # of the rows; beyond it the layout was misjudged, or the file is not one table
 
@@ -59,12 +63,14 @@ def read_rows(path: Path) -> Rows:
             raise InputError(
                 "it is not text; if it is a raw serial capture, name its amplifier with --device"
             )
+        if sum(bool(_SD_CARD_ROW.match(line)) for line in head) > 0.9 * len(head) > 0:
+            raise InputError("it is an OpenBCI SD card log, in hexadecimal; convert it with the OpenBCI GUI")
         if any(map(_COMMA_FOR_BOTH.match, head[:20])):
             head = [line.replace(", ", ";") for line in head]
             lines = (line.replace(", ", ";") for line in lines)
-        check_size(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
+        _check_width(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
         rows = Rows(_aligned(_with_numbered_header(delimited.sniff(head, numeric=True), head), head))
-        check_size(rows.layout.width)
+        _check_width(rows.layout.width)
         rows.warnings += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
         body = head[rows.layout.first_row :]
         if not zipped and len(head) == delimited.SNIFFED_LINES and body:
@@ -74,12 +80,15 @@ def read_rows(path: Path) -> Rows:
     return rows
 
 
+def _check_width(columns: int) -> None:
+    if columns > MAX_SIGNALS:
+        raise InputError(f"it has more columns than the limit of {MAX_SIGNALS} channels; {UPRIGHT}")
+
+
 def _lines(file: TextIO) -> Iterator[str]:
     while line := file.readline(_LONGEST_LINE):
         if len(line) == _LONGEST_LINE and not line.endswith("\0"):
-            raise InputError(
-                f"it has a line of over {_LONGEST_LINE:,} characters; save one sample a row and one channel a column"
-            )
+            raise InputError(f"it has a line of over {_LONGEST_LINE:,} characters; {UPRIGHT}")
         yield line.rstrip("\0\x1a").lstrip("\ufeff")
 
 
@@ -178,7 +187,7 @@ def _report_damage(rows: Rows, inside: list[int], at_end: list[int], kept: int) 
             f"{rows.layout.width} cells of the others; save one table, with decimal points"
         )
     if inside:
-        rows.warnings.append(f"{len(inside)} damaged lines, the first at line {inside[0]}, were left out")
+        rows.warnings.append(f"left out {counted(len(inside), 'damaged line')}, starting at line {inside[0]}")
     if at_end:
         rows.warnings.append(
             f"the last row (line {at_end[0]}) is cut short or is no sample, and was left out"
@@ -220,9 +229,7 @@ def _parse(rows: Rows, lines: Iterator[str]) -> None:
 def _column(cells: pd.Series, decimal: str) -> Column:
     if cells.dtype.kind in "iuf":
         return Column(cells.replace([np.inf, -np.inf], np.nan).to_numpy(float), None)
-    if (
-        cells.astype(str).str.contains(":", regex=False).all()
-    ):  # times of day, which are slow to try as numbers
+    if cells.astype(str).str.contains(":", regex=False).all():  # times of day, slow to try as numbers
         return Column(np.full(len(cells), np.nan), cells.to_numpy(object))
     which, kinds = pd.factorize(cells.astype(object).fillna("").astype(str))
     numbers, wrong = delimited.to_numbers(pd.Series(kinds), decimal)

@@ -1,7 +1,10 @@
 """Events from a channel of trigger codes."""
 
+import re
+
 import numpy as np
 
+from trainer.readers.screening import runs
 from trainer.readers.source import code_text
 from trainer.recording import Event
 
@@ -11,16 +14,14 @@ _MOST_CHANGES = 0.5  # of the samples; a channel that changes more often is a me
 
 
 def holds_codes(values: np.ndarray) -> bool:
-    steady = np.nan_to_num(values)
-    return len(values) < 8 or int(np.count_nonzero(np.diff(steady))) < _MOST_CHANGES * len(values)
+    return (
+        values.dtype.kind in "OU" or len(values) < 8 or len(_runs(values)[0]) <= _MOST_CHANGES * len(values)
+    )
 
 
 def trigger_events(values: np.ndarray, rate_hz: float, channel: str) -> list[Event]:
     """One event for each run of a code other than the resting level. `values` are numbers or text."""
-    if values.dtype.kind == "f":
-        values = np.nan_to_num(values, posinf=0, neginf=0)
-    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-    codes, lengths = values[starts], np.diff(np.r_[starts, len(values)])
+    starts, codes, lengths = _runs(values)
     if values.dtype.kind in "OU":
         keep = ~np.isin(codes, ("", "0"))
     else:
@@ -30,14 +31,35 @@ def trigger_events(values: np.ndarray, rate_hz: float, channel: str) -> list[Eve
         if rest % 256 == 0 and (codes[keep] > rest).all():  # an unconnected upper byte
             codes = codes - rest
     return [
-        Event(
-            int(start) / rate_hz,
-            code_text(code),
-            int(length) / rate_hz if length > 1 else 0.0,
-            channel=channel,
-        )
+        Event(int(start) / rate_hz, one, int(length) / rate_hz if length > 1 else 0.0, channel=channel)
         for start, code, length in zip(starts[keep], codes[keep], lengths[keep], strict=True)
+        for one in _each_code(code_text(code))
     ]
+
+
+def rests(values: np.ndarray, rate_hz: float, channel: str) -> list[Event]:
+    """The runs of zero and of the resting level: no events, but in a column of labels they are a class."""
+    levels: set[float | str] = {"0"}
+    if values.dtype.kind not in "OU":
+        levels = {0, _resting_level(*_runs(values)[1:])}
+    return [
+        Event(int(start) / rate_hz, code_text(level), int(stop - start) / rate_hz, channel=channel)
+        for level in levels
+        for start, stop in runs(values == level)
+    ]
+
+
+def _runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Start, code and length of each."""
+    if values.dtype.kind == "f":
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+    return starts, values[starts], np.diff(np.r_[starts, len(values)])
+
+
+def _each_code(text: str) -> list[str]:
+    """OpenViBE joins the codes that fall on one sample with colons."""
+    return text.split(":") if re.fullmatch(r"\d{3,}(:\d+)+", text) else [text]
 
 
 def _resting_level(codes: np.ndarray, lengths: np.ndarray) -> float:

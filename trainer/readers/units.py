@@ -12,6 +12,7 @@ _UNSTATED = {"", "n/a", "na", "none", "unknown", "-", "?", "nan", "a.u.", "au"}
 
 # Spread within a second, in µV. Scalp EEG has 5 to 100; mains on a poor contact brings thousands.
 _PLAUSIBLE_UV = (0.2, 30_000.0)
+_USUAL_UV = (0.8, 2_000.0)  # outside it, a mistake by a factor of 1000 is as likely as not
 _SURELY_VOLTS = 0.002  # under this it is not millivolts either
 _SURELY_TOO_LARGE = 400_000.0  # beyond the range of any amplifier
 
@@ -50,7 +51,8 @@ def scales_to_microvolts(
             return scales, [f"--unit {given} was not applied: the file says {stated}, and its values agree"]
         return forced, _doubts(_typical(spreads * forced))
     if _plausible(typical):
-        return scales, [] if stated else ["the file states no unit; read as microvolts (--unit overrides)"]
+        assumed = [] if stated else ["the file states no unit; read as microvolts (--unit overrides)"]
+        return scales, assumed + _doubts(typical)
     claim = f"the file's unit is {stated}" if stated else "the file states no unit"
     if typical < _SURELY_VOLTS and _plausible(typical * 1e6):
         factor, verdict = 1e6, "volts stored as microvolts"
@@ -73,10 +75,11 @@ def _plausible(typical_uv: float) -> bool:
 
 
 def _doubts(typical_uv: float) -> list[str]:
-    if _plausible(typical_uv):
+    if typical_uv == 0 or _USUAL_UV[0] <= typical_uv <= _USUAL_UV[1]:
         return []
     return [
-        f"the signal varies by {typical_uv:.2g} µV, where EEG has 5 to 100; check the unit (--unit sets it)"
+        f"the signal varies by {typical_uv:.2g} µV, where EEG has 5 to 100; check the electrodes' contact, "
+        "and the unit (--unit sets it)"
     ]
 
 

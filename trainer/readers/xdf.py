@@ -12,11 +12,12 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.settings import choose
 from trainer.readers.channels import EOG, TRIGGER, kind_by_name
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Signal, Source, code_text, some
+from trainer.readers.source import ReadOptions, Signal, Source, code_text, counted, some
 from trainer.readers.timestamps import nominal_rate, read_clock
 from trainer.recording import Event
 
 _LONGEST_CODE = 200
+_DISAGREEMENT = 0.02  # between the nominal rate and the clock's
 
 logging.getLogger("pyxdf").setLevel(logging.CRITICAL)  # it logs tracebacks for faults that it gets over
 
@@ -35,19 +36,21 @@ def read(path: Path, options: ReadOptions) -> Source:
         raise InputError(f"its stream {chosen['name']} holds no samples")
     clock = read_clock(times)
     rate_hz = chosen["nominal_srate"] or options.rate_hz or (nominal_rate(clock)[0] if clock else None)
+    if clock and rate_hz and abs(1 / clock.step / rate_hz - 1) > _DISAGREEMENT:
+        rate_hz = options.rate_hz or rate_hz  # a file at odds with itself is for the user to settle
     source = Source(_signals(eeg), rate_hz)
     if "footer" not in eeg:
         source.warnings.append("the file was never closed; what it holds was read")
     if clock and rate_hz:
         source.gaps = {row / rate_hz: missing for row, missing in clock.gaps.items()}
-        if abs(1 / clock.step / rate_hz - 1) > 0.02:
+        if abs(1 / clock.step / rate_hz - 1) > _DISAGREEMENT:
             source.warnings.append(
-                f"the nominal rate is {rate_hz:g} Hz, but the times give {1 / clock.step:.4g} Hz"
+                f"read at {rate_hz:g} Hz, but the timestamps give {1 / clock.step:.4g} Hz (--rate settles it)"
             )
         marks = [mark for stream in markers for mark in _marks(loaded[stream["stream_id"]])]
         source.events = _placed(marks, times, sorted(clock.gaps), clock.step, rate_hz)
         if lost := len(marks) - len(source.events):
-            source.warnings.append(f"{lost} markers lie in a gap or outside the EEG and were left out")
+            source.warnings.append(f"left out {counted(lost, 'marker')} in a gap or outside the EEG")
     return source
 
 

@@ -77,17 +77,25 @@ def write_xdf(path, streams, closed=True):
     return path
 
 
-def write_gdf(path, rows, labels, rate, events):
-    """GDF 1.25, 16 bits of 0.1 µV, one-second records; events are (sample, code)."""
+def write_gdf(path, rows, labels, rate, events, version=1, unit="uV"):
+    """GDF 1.25 or 2.20, 16 bits of 0.1 µV, one-second records; events are (sample, code)."""
     n, records = len(labels), rows.shape[1] // rate
-    header = b"GDF 1.25" + b"X X".ljust(80) + b" " * 80 + b"2020010112000000"
-    header += struct.pack("<q", 256 * (n + 1)) + bytes(44) + struct.pack("<qIII", records, 1, 1, n)
-    header += b"".join(label.encode().ljust(16) for label in labels) + b" " * 80 * n + b"uV".ljust(8) * n
-    for code, value in (("d", -3276.8), ("d", 3276.7), ("q", -32768), ("q", 32767)):
+    step, unit_code = {"uV": (0.1, 4275), "mV": (1e-4, 4274), "nV": (100, 4276)}[unit]
+    if version == 1:
+        header = b"GDF 1.25" + b"X X".ljust(80) + b" " * 80 + b"2020010112000000"
+        header += struct.pack("<q", 256 * (n + 1)) + bytes(44)
+        units, ranges = unit.encode().ljust(8) * n, "ddqq"
+        table = b"\x01" + rate.to_bytes(3, "little") + struct.pack("<I", len(events))
+    else:
+        header = b"GDF 2.20" + b"X X".ljust(66) + bytes(110) + struct.pack("<H", n + 1) + bytes(50)
+        units, ranges = bytes(6 * n) + struct.pack("<H", unit_code) * n, "dddd"
+        table = b"\x01" + len(events).to_bytes(3, "little") + struct.pack("<f", rate)
+    header += struct.pack("<qIII", records, 1, 1, n)
+    header += b"".join(label.encode().ljust(16) for label in labels) + b" " * 80 * n + units
+    for code, value in zip(ranges, (-32768 * step, 32767 * step, -32768, 32767), strict=True):
         header += struct.pack(f"<{code}", value) * n
     header += b" " * 80 * n + struct.pack("<i", rate) * n + struct.pack("<i", 3) * n + bytes(32 * n)
     counts = np.round(rows * 10).astype("<i2").reshape(n, records, rate).transpose(1, 0, 2)
-    table = b"\x01" + rate.to_bytes(3, "little") + struct.pack("<I", len(events))
     table += b"".join(struct.pack("<I", sample + 1) for sample, _ in events)
     path.write_bytes(
         header + counts.tobytes() + table + b"".join(struct.pack("<H", code) for _, code in events)

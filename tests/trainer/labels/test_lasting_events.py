@@ -1,0 +1,56 @@
+"""States from a column of labels, or from annotations that last."""
+
+import mne
+import numpy as np
+import pytest
+
+from firmware_bridge.errors import InputError
+from tests.trainer.readers.made_files import NAMES, raw_array, waves, write_csv, write_edf
+from trainer.loading import load_dataset
+from trainer.recipe import Recipe
+
+TIME = np.arange(6000) / 100
+SECOND_STATE = TIME % 30 >= 24  # rare enough for the first to pass for a trigger line's resting level
+
+
+def table(tmp_path, labels):
+    columns = {
+        "time": TIME,
+        "C3": waves(1, 6000)[0] + 1000 * SECOND_STATE,
+        "Marker": 0 * TIME,
+        "class": labels,
+    }
+    return write_csv(tmp_path / "a.csv", columns)
+
+
+@pytest.mark.parametrize("codes", [("0", "1"), ("1", "2"), ("0", "shut"), ("open", "shut")])
+def test_every_value_in_a_column_of_labels_can_be_a_class(tmp_path, codes):
+    recipe = Recipe(events=f"{codes[0]}=open,{codes[1]}=shut", window=2)
+    windows, labels, _ = load_dataset(table(tmp_path, np.take(codes, SECOND_STATE)), recipe).epochs(0)
+    assert np.bincount(labels).tolist() == [24, 6]
+    assert ((windows > 500) == labels[:, None, None]).all()
+
+
+def test_an_empty_cell_is_not_the_label_zero(tmp_path):
+    labels = np.where(TIME < 10, "", SECOND_STATE.astype(int).astype(str))
+    dataset = load_dataset(table(tmp_path, labels), Recipe(events="0=open,1=shut", window=2))
+    assert np.bincount(dataset.labels).tolist() == [19, 6]
+
+
+def test_annotations_are_tiled_if_they_last_and_cues_are_pointed_to_a_range():
+    raw, recipe = raw_array(waves(6, 6000), rate=100), Recipe(events="W=alert,N1=drowsy", window="5")
+    raw.set_annotations(mne.Annotations([0, 30], 30, ["W", "N1"]))
+    assert load_dataset(raw, recipe).labels.tolist() == [0] * 6 + [1] * 6
+    with pytest.raises(InputError, match=r"--window 0\.5:3\.5"):
+        load_dataset(raw.set_annotations(mne.Annotations([0, 30], 0, ["W", "N1"])), recipe)
+
+
+@pytest.mark.parametrize(
+    ("names", "channels", "left_out"),
+    [(NAMES, "C3,C4,O1,O2", ["Fp1", "Fp2"]), ([f"A{n}" for n in range(1, 7)], None, [])],
+    ids=["chosen", "BioSemi's A1 and A2 are not ears"],
+)
+def test_every_eeg_channel_is_used_or_named_as_left_out(tmp_path, names, channels, left_out):
+    path = write_edf(tmp_path / "a.edf", waves(), names, annotations=[(0, 5, "a"), (5, 5, "b")])
+    dataset = load_dataset(path, Recipe(events="a,b", window=1, channels=channels))
+    assert (list(dataset.left_out), len(dataset.channels) + len(left_out)) == (left_out, 6)
