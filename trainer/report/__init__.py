@@ -16,6 +16,7 @@ from trainer.exhibits import Components, Curves, Exhibit, Heatmap, ScalpMaps
 from trainer.export.agreement import NEAR
 from trainer.export.folder import Export
 from trainer.methods.base import Method
+from trainer.recipe import RULES
 from trainer.recipe_files import to_toml
 from trainer.report.artefacts import find_artefacts
 from trainer.report.cautions import artefact_cautions, score_cautions
@@ -49,13 +50,12 @@ def render_report(export: Export, dataset: Dataset, method: Method, validation: 
         left_out=left_out,
         breakdown={} if validation is None else _breakdown(card.scores, validation),
         roc=None if validation is None else _roc(validation, dataset.classes),
-        components=[]
-        if method.components_ is None
-        else _components(method.components_, probe, dataset, head),
+        components=_components(method.components_, probe, dataset, head) if method.components_ else [],
         exhibits=[_drawn(exhibit, head) for exhibit in method.exhibits_],
         notes=method.notes_,
         findings=findings,
         near=NEAR,
+        rule=_rule_as_typed(card.labels),
         recipe=to_toml(card.recipe),
     )
 
@@ -84,6 +84,15 @@ def _figure(value: Any, decimals: int | None = None) -> str:
     return f"{int(value):,}" if isinstance(value, Integral) or abs(float(value)) >= 1000 else f"{value:.3g}"  # type: ignore[call-overload]
 
 
+def _rule_as_typed(labels: dict[str, Any]) -> str:
+    """The flag that labelled the windows; empty if the files labelled themselves."""
+    for name in RULES:
+        if value := labels.get(name):
+            text = ",".join(map("=".join, value.items())) if isinstance(value, dict) else value
+            return f"--{name.replace('_', '-')} {text}"
+    return ""
+
+
 def _size(count: int) -> str:
     return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
 
@@ -110,16 +119,16 @@ def _breakdown(scores: dict[str, Any], validation: Predictions) -> dict[str, lis
 
 def _roc(validation: Predictions, classes: tuple[str, ...]) -> Chart | None:
     present = np.unique(validation.truth)
-    lines = {}
-    for label in present if len(present) > 1 else ():
+    lines, colours = {}, {}
+    for label in present if len(present) > 2 else present[1:]:  # of two, each curve mirrors the other
         truth, probability = validation.truth == label, validation.probabilities[:, label]
-        lines[f"{classes[label]} (AUC {roc_auc_score(truth, probability):.2f})"] = roc_curve(
-            truth, probability
-        )[:2]
-    return (
-        line_chart(lines, "false positive rate", "true positive rate", (330, 300), unit_square=True)
-        if lines
-        else None
+        others = "the others" if len(present) > 2 else classes[present[0]]
+        name = f"{classes[label]} against {others} (AUC {roc_auc_score(truth, probability):.2f})"
+        lines[name], colours[name] = roc_curve(truth, probability)[:2], int(label)
+    if not lines:
+        return None
+    return line_chart(
+        lines, "false positive rate", "true positive rate", (330, 300), colours, unit_square=True
     )
 
 
@@ -134,6 +143,7 @@ def _components(components: Components, probe: Probe, dataset: Dataset, head: He
                 "Hz",
                 "dB",
                 (230, 140),
+                {name: label for label, name in enumerate(dataset.classes)},
             ),
         }
         for index, name in enumerate(components.names)

@@ -37,10 +37,9 @@ def artefact_cautions(findings: list[Finding]) -> list[tuple[str, str]]:
     for finding in findings:
         band, remedy = _REMEDIES[finding.source]
         evidence = f"On its own it tells the classes apart at {finding.channel} (AUC {finding.auc:.2f})"
-        if finding.leans:
-            effect = (
-                f"the model loses {finding.lead_lost:.0%} of its lead over chance without the signal {band}"
-            )
+        if finding.leans and finding.lead_lost is not None:
+            lost = f"{100 * finding.lead_lost:.0f} % of its lead over chance"
+            effect = f"the model loses {lost} without the signal {band}"
             cautions.append(
                 (
                     f"The model seems to lean on {finding.source} activity.",

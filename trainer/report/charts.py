@@ -32,8 +32,14 @@ def colour(index: int) -> str:
 
 
 def line_chart(
-    lines: Mapping[str, Line], x_label: str, y_label: str, size: tuple[int, int], unit_square: bool = False
+    lines: Mapping[str, Line],
+    x_label: str,
+    y_label: str,
+    size: tuple[int, int],
+    colours: Mapping[str, int] | None = None,
+    unit_square: bool = False,
 ) -> Chart:
+    """`colours` gives each line's place in COLOURS, so that a class has one colour on the whole page."""
     width, height = size
     left, right, top, bottom = _MARGINS[0], width - _MARGINS[1], _MARGINS[2], height - _MARGINS[3]
     known = {name: _finite(*line) for name, line in lines.items()}
@@ -42,9 +48,10 @@ def line_chart(
     drawn = []
     for index, (name, (x, y)) in enumerate(known.items()):
         places = zip(np.interp(x, x_range, (left, right)), np.interp(y, y_range, (bottom, top)), strict=True)
-        drawn.append((name, colour(index), " ".join(f"{a:.1f},{b:.1f}" for a, b in places)))
-    x_ticks = _ticks(xs, x_range, (left, right), max((right - left) // 45, 3))
-    y_ticks = _ticks(ys, y_range, (bottom, top), max((bottom - top) // 36, 3))
+        stroke = colour(colours[name] if colours else index)
+        drawn.append((name, stroke, " ".join(f"{a:.1f},{b:.1f}" for a, b in places)))
+    x_ticks = _ticks(xs, x_range, (left, right), max((right - left) // 34, 3))
+    y_ticks = _ticks(ys, y_range, (bottom, top), max((bottom - top) // 36, 4))
     return Chart(width, height, (left, right, top, bottom), x_label, y_label, x_ticks, y_ticks, drawn)
 
 

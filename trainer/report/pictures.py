@@ -12,6 +12,7 @@ from scipy.interpolate import RBFInterpolator
 
 from firmware_bridge.electrodes import position
 from trainer.exhibits import Heatmap
+from trainer.readers.channels import is_banked
 
 _PIXELS = 48  # the browser smooths them
 _MOST_COLUMN_LABELS = 12
@@ -42,8 +43,9 @@ class Head:
 
     def __init__(self, channels: Sequence[str]) -> None:
         self._channels = channels
+        named = () if is_banked(list(channels)) else channels
         placed = {
-            i: at for i, name in enumerate(channels) if "-" not in name and (at := position(name)) is not None
+            i: at for i, name in enumerate(named) if "-" not in name and (at := position(name)) is not None
         }
         self._rows = list(placed)
         xyz = np.reshape(list(placed.values()), (-1, 3))

@@ -61,6 +61,7 @@ def test_it_shows_the_cards_scores_and_a_recipe_that_parses_and_needs_no_other_f
     assert 'class="caution"' not in page
 
 
+@pytest.mark.slow
 def test_the_same_training_gives_the_same_bytes(alpha, tmp_path):
     assert report(tmp_path / "again", *ALPHA)[0] == alpha[0]
 
@@ -73,6 +74,7 @@ def test_it_warns_of_a_planted_artefact_and_of_no_other(tmp_path, source, band, 
     assert re.findall(LEANING, report(tmp_path / "model", band, weights)[0]) == [source]
 
 
+@pytest.mark.slow
 def test_blinks_that_the_model_cannot_hear_draw_no_warning(tmp_path):
     recordings = {}
     for n in range(2):
@@ -119,3 +121,14 @@ def test_in_a_browser_names_are_text_and_nothing_is_fetched_or_too_wide(tmp_path
         assert SCRIPT in page.inner_text("h1") and "<script>a" in page.inner_text("#data")
         assert (page.locator("script, img[src=x]").count(), requests) == (0, [address])
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_it_names_the_labelling_rule_and_draws_one_roc_curve_for_two_classes(alpha):
+    page = alpha[0]
+    assert "--events 0=calm,1=busy" in page
+    assert re.findall(r"<title>(\w+ against \w+) \(AUC", page) == ["busy against calm"]
+
+
+def test_biosemis_sockets_are_not_drawn_where_their_namesakes_lie():
+    sockets = [f"{bank}{n}" for bank in "ABC" for n in range(1, 33)]
+    assert Head(sockets).draw(np.ones(96)).image is None

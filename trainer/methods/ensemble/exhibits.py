@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trainer.exhibits import Exhibit, Heatmap, ScalpMaps, Table
+from trainer.exhibits import Exhibit, Heatmap, Table
 from trainer.methods.ensemble.head import Head
 from trainer.methods.ensemble.listening import Listening
 
@@ -29,11 +29,12 @@ def matches_in_words(listening: Listening) -> str:
 
 def of_matches(listening: Listening) -> list[Exhibit]:
     people = tuple(name or "the wearer" for name in listening.matches)
-    note = "0 means no match. A model that has not been calibrated uses the stand-in filters throughout."
-    return [
-        ScalpMaps("Templates", dict(zip(listening.names, listening.maps, strict=True))),
-        Heatmap("Template matches", match_table(listening), people, listening.names, "|r|", note),
-    ]
+    note = (
+        "The maps above are the templates. Here is how closely each person's own components match them; "
+        "a dash is no match. A model that has not been calibrated uses the stand-in filters throughout."
+    )
+    table = match_table(listening)
+    return [Heatmap("Template matches", np.where(table, table, np.nan), people, listening.names, "|r|", note)]
 
 
 def of_members(names: Sequence[str], head: Head, calibrated: Head | None, votes: np.ndarray) -> list[Exhibit]:
@@ -53,6 +54,6 @@ def of_spectra(names: Sequence[str], head: Head, frequencies_hz: np.ndarray) -> 
     bins, dimensions = len(frequencies_hz), head.class_scores.shape[2]
     weights = head.reducer.weights[0]
     own = np.array([weights[row * bins : (row + 1) * bins, row * dimensions] for row in range(len(names))])
-    note = "Columns are hertz. Power where the weight is positive speaks for the later classes."
+    note = "Columns are hertz. Power in red speaks for the later class in the title, in blue for the earlier."
     columns = tuple(f"{hz:.0f}" for hz in frequencies_hz)
     return Heatmap("What each reducer weighs", own, tuple(names), columns, "weight", note)
