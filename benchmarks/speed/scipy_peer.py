@@ -229,5 +229,6 @@ def _svm(centres: np.ndarray, gamma: float, weights: np.ndarray) -> Step:
         machine = SVR(gamma=gamma, epsilon=0, C=1e-6).fit(centres, np.arange(len(centres)) % 2)
         machine.support_vectors_, machine.support_ = centres.copy(), np.arange(len(centres), dtype=np.int32)
         machine._dual_coef_, machine._intercept_ = coefficients[None].copy(), np.zeros(1)
+        machine._n_support = np.full(2, len(centres), np.int32)
         machines.append(machine)
     return lambda point: np.concatenate([m.predict(point) for m in machines]) @ right[: len(machines)]
