@@ -106,7 +106,7 @@ def paper_columns(epochs: Epochs) -> dict[str, list[float]]:
     errors = defaultdict(list)
     for fold in epochs.folds:
         unmixed = log_spectra(fit_ica(rhythm[fold[0]], "fastica-tanh").filters @ rhythm)
-        fitters = {
+        fitters: dict[str, Callable[..., Mapping]] = {
             "gICA shared": lambda *data: {0: classifier.fit_shared(*data)[0]},
             "gICA per class": classifier.fit_per_class,
             "mixture": classifier.fit_mixtures,
@@ -150,7 +150,7 @@ def exported(epochs: Epochs) -> dict[str, list[float]]:
     return errors
 
 
-def _decide(engine: Engine, pipeline: Pipeline, epoch_uv: np.ndarray) -> np.ndarray:
+def _decide(engine: Engine, pipeline: Pipeline, epoch_uv: np.ndarray) -> np.ndarray | None:
     aligned = pipeline.align(epoch_uv)
     blocks = np.split(aligned, aligned.shape[1] // pipeline.hop, axis=1)
     return [engine.step(block, reset=index == 0) for index, block in enumerate(blocks)][-1]
