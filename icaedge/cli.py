@@ -49,6 +49,7 @@ class _Commands(click.Group):
             return None
         command = importlib.import_module(f"icaedge.commands.{cmd_name.replace('-', '_')}").command
         command.name = cmd_name
+        command.short_help = command.help.partition("\n\n")[0]  # whole, where click would cut it short
         if not any(parameter.name == "debug" for parameter in command.params):
             _debug_option(command)
         return command
