@@ -157,7 +157,7 @@ def check_runtime(environment):
 
 def check_trained(environment, name):
     check_both_engines(environment, environment.folder / name)
-    assert "<img" in (environment.folder / name / "report.html").read_text("utf-8")
+    assert "<svg" in (environment.folder / name / "report.html").read_text("utf-8")
 
 
 def install_oldest(environment, wheel, extras=()):

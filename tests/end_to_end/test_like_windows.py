@@ -11,7 +11,11 @@ from firmware_bridge import amplifiers
 from icaedge.cli import COMMANDS
 from trainer.simulator import simulate_drive
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="this is the real thing")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.timeout(900),
+    pytest.mark.skipif(sys.platform == "win32", reason="this is the real thing"),
+]
 
 LAUNCHER = Path(__file__).with_name("like_windows.py")
 
