@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import mne
 import numpy as np
@@ -17,6 +16,7 @@ from edge.trip.summary import summarise
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from tests.edge.small_models import alpha_model, made_up_eeg
+from tests.firmware_bridge.streams import wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals and signals")
 
@@ -38,13 +38,8 @@ def ended_by(tmp_path):
                     monitor.communicate(timeout=60)
                 finally:
                     monitor.kill()
-            deadline = time.monotonic() + 60
-            while (
-                not monitor.returncode
-                and not emulator.commands.endswith(b"s")
-                and time.monotonic() < deadline
-            ):
-                time.sleep(0.01)
+            if not monitor.returncode:
+                wait_for(lambda: emulator.commands.endswith(b"s"))
         return t, emulator, summarise(*store.trips(tmp_path / "trips")), monitor.returncode
 
     return drive

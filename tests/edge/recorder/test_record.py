@@ -34,7 +34,10 @@ def opened(path):
 def record(cli, tmp_path):
     def run(emulator, *options):
         with emulator:
-            return cli("record", tmp_path / "a.bdf", "--port", emulator.port, "--device", "cyton", *options)
+            done = cli("record", tmp_path / "a.bdf", "--port", emulator.port, "--device", "cyton", *options)
+            if done.returncode == 0:
+                wait_for(lambda: emulator.commands.endswith(b"s"))  # the board was told to stop
+            return done
 
     return run
 
@@ -53,7 +56,6 @@ def test_every_sample_label_and_trigger_is_in_its_place(record, tmp_path):
         "icaedge:device=cyton",
         "icaedge:simulated=1",
     }
-    assert emulator.commands.endswith(b"s")
 
 
 def test_lost_samples_are_marked_and_later_ones_keep_their_time(record, tmp_path):
