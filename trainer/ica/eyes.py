@@ -98,7 +98,8 @@ def frontal_references(eeg: np.ndarray, names: list[str]) -> dict[str, np.ndarra
         return {}
     fp1, fp2, f7, f8 = (str(nearest(site, frontal)) for site in ("Fp1", "Fp2", "F7", "F8"))
     blinks = "+".join(dict.fromkeys((fp1, fp2)))
-    return {blinks: frontal[fp1] + frontal[fp2], f"{f7}−{f8}": frontal[f7] - frontal[f8]}
+    glances = {} if f7 == f8 else {f"{f7}−{f8}": frontal[f7] - frontal[f8]}
+    return {blinks: frontal[fp1] + frontal[fp2]} | glances
 
 
 def _band_pass(stretch: np.ndarray, rate_hz: float) -> np.ndarray:

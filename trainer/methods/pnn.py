@@ -102,7 +102,7 @@ class PNN(Focused):
         if not eyes:
             eyes = frontal_references(identity[:eeg], list(self.channels))
             self.notes_.append(
-                f"No EOG channel: {' and '.join(eyes)} stand in for the eyes"
+                f"No EOG channel: the eyes are read from {' and '.join(eyes)}"
                 if eyes
                 else "No EOG channel and no frontal electrode: the step against the eyes was left out"
             )

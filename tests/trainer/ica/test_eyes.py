@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from trainer.ica.eyes import eye_cleaner
+from trainer.ica.eyes import eye_cleaner, frontal_references
 
 RATE = 128.0
 EOG = ("EOG1", "EOG2")
@@ -73,3 +73,7 @@ def test_nothing_is_removed_without_evidence(names, reason):
     cleaning = eye_cleaner([brain], names, RATE)
     assert np.array_equal(cleaning.matrix, np.eye(4))
     assert reason in cleaning.notes[0]
+
+
+def test_one_frontal_electrode_gives_no_reference_for_glances():
+    assert list(frontal_references(np.eye(3), ["Fp1", "C3", "C4"])) == ["Fp1"]

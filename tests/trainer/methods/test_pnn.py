@@ -27,7 +27,7 @@ def test_the_eye_step_rescues_trials_full_of_eye_activity(eog):
     cleaned, plain = (pnn(CAP + eog, eog=eog, ica=ica).fit(*train) for ica in ("natural-gradient", "none"))
     assert cleaned.score(*test) > 0.9
     assert cleaned.score(*test) > plain.score(*test) + 0.1
-    assert any("Fp1+Fp2 and F7−F8 stand in" in note for note in cleaned.notes_) == (not eog)
+    assert any("read from Fp1+Fp2 and F7−F8" in note for note in cleaned.notes_) == (not eog)
 
 
 def test_the_pca_step_is_regression_on_the_eyes_and_drops_null_directions():
