@@ -61,7 +61,7 @@ def get(device: str | os.PathLike[str], **settings: Any) -> Amplifier:
         name = choose(_OTHER_NAMES.get(name, name), AMPLIFIERS, "device")
         return _configure(AMPLIFIERS[name], settings, name)
     table = {key.replace("-", "_"): value for key, value in read_toml(device).items()}
-    if str(version := table.pop("version", FILE_VERSION)) != str(FILE_VERSION):
+    if str(version := table.pop("format", FILE_VERSION)) != str(FILE_VERSION):
         raise InputError(
             f"{device} has format version {version!r} but this icaedge reads {FILE_VERSION}; upgrade icaedge"
         )

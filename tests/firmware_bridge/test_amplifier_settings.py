@@ -73,7 +73,7 @@ def test_every_word_without_a_counter(tmp_path, word, order):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "version 2 but this icaedge reads 1"),
+        ("format = 1", "format = 2", "version 2 but this icaedge reads 1"),
         ("rate_hz = 200", "", "lacks rate_hz"),
         ("size = 11", "size = 8", "outside the 8 bytes"),
         ("size = 11", "size = 1000000000", "size must be from"),
