@@ -9,7 +9,8 @@ from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.electrodes import canonical
 from firmware_bridge.errors import InputError
 from trainer.readers import conform
-from trainer.readers.source import some
+from trainer.readers.montage import is_unplaced
+from trainer.readers.source import counted, some
 from trainer.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -24,9 +25,12 @@ def as_amplified(recording: Recording, amplifier: Amplifier) -> tuple[np.ndarray
     An input whose electrode the recording lacks sits at the rail, as an open one does. Stretches are joined.
     `amplifier.quantise` of the samples is exactly what a reader of the port gets.
     """
-    if amplifier.positions:
-        have = {canonical(name).upper() for name in recording.channels}
-        names = [name for name in amplifier.positions if name.upper() in have]
+    have = {canonical(name).upper() for name in recording.channels}
+    names = [name for name in amplifier.positions if name.upper() in have]
+    if not names and is_unplaced(list(recording.channels)) and len(have) <= amplifier.channels:
+        names, rows = list(recording.channels), list(range(len(recording.channels)))
+        log.info("%s names no electrodes, so its channels go to the inputs in order", recording.name)
+    elif amplifier.positions:
         if not names:
             raise InputError(
                 f"{recording.name} has none of the electrodes of {amplifier.name} ({some(amplifier.positions)}); "
@@ -41,7 +45,7 @@ def as_amplified(recording: Recording, amplifier: Amplifier) -> tuple[np.ndarray
         log.info("the inputs carry --wiring %s", ",".join(names))
     recording = conform(recording, names, amplifier.rate_hz, clean=False)
     if recording.breaks:
-        log.warning("%s has %d breaks, which are joined", recording.name, len(recording.breaks))
+        log.warning("%s is joined across %s", recording.name, counted(len(recording.breaks), "break"))
 
     low, high = amplifier.rails_uv
     samples = np.full((amplifier.channels, recording.samples_uv.shape[1]), high)

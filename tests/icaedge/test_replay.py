@@ -65,3 +65,9 @@ def test_bad_requests(cli, tmp_path, monkeypatch, arguments, message):
     (tmp_path / "bytes.raw").write_bytes(amplifiers.get("cyton").encode(np.zeros((8, 50))))
     result = cli("replay", "bytes.raw", *arguments)
     assert result.returncode == 2 and message in result.stderr
+
+
+def test_numbered_channels_go_to_the_inputs_in_order():
+    rows = np.random.default_rng(0).normal(0, 20, (8, 500))
+    recording = Recording(rows, 250.0, tuple(f"EXG Channel {n}" for n in range(8)))
+    np.testing.assert_allclose(as_amplified(recording, amplifiers.get("cyton"))[0], rows)

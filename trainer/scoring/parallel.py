@@ -1,6 +1,7 @@
 """Run independent jobs here, on this machine's other cores, or on a Dask cluster. The results are the same."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -34,6 +35,8 @@ def run_all(
         )
         if long and min(workers, left) > 1:
             parallel = joblib.Parallel(min(workers, left), return_as="generator", batch_size=1)
+            # A caller that stops at a failed task says why; that the rest were cancelled is no news.
+            warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")
             yield from parallel(joblib.delayed(task)() for task in tasks[done:])
             return
         yield task()

@@ -37,7 +37,8 @@ def announce(dataset: Dataset) -> None:
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
         log.info("left out %s: %s", ", ".join(names), reason)
-    for warning in dataset.warnings[:_MOST_WARNINGS]:
+    # A note that names a flag asks for a decision, and must not be crowded out by routine ones.
+    for warning in sorted(dataset.warnings, key=lambda note: "--" not in note)[:_MOST_WARNINGS]:
         log.info("note: %s", warning)
     if len(dataset.warnings) > _MOST_WARNINGS:
         log.info(

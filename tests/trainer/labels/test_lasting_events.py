@@ -1,5 +1,7 @@
 """States from a column of labels, or from annotations that last."""
 
+import json
+
 import mne
 import numpy as np
 import pytest
@@ -54,3 +56,17 @@ def test_every_eeg_channel_is_used_or_named_as_left_out(tmp_path, names, channel
     path = write_edf(tmp_path / "a.edf", waves(), names, annotations=[(0, 5, "a"), (5, 5, "b")])
     dataset = load_dataset(path, Recipe(events="a,b", window=1, channels=channels))
     assert (list(dataset.left_out), len(dataset.channels) + len(left_out)) == (left_out, 6)
+
+
+@pytest.mark.slow
+def test_the_command_line_trains_and_evaluates_by_a_column_and_shows_the_note_that_matters(tmp_path, cli):
+    def saved(number, scale=1):
+        rows = waves(2, 6000, number) * scale * (1 + 3 * SECOND_STATE)
+        rows[:, -50:] = 0  # padding, which draws a routine note
+        columns = {"time": TIME, "C3 (uV)": rows[0], "C4 (uV)": rows[1], "class": SECOND_STATE.astype(int)}
+        return write_csv(tmp_path / f"{number}.csv", columns)
+
+    labels = ("--events", "0=open,1=shut", "--window", "2")
+    cli("train", saved(0), *labels, "--method", "psd-svm", "--split", "none", "--out", tmp_path / "model")
+    assert json.loads(cli("evaluate", tmp_path / "model", saved(1), "--json").stdout)["accuracy"] > 0.9
+    assert "--unit" in cli("evaluate", tmp_path / "model", *map(saved, range(2, 9)), saved(9, 1000)).stderr
