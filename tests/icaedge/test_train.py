@@ -109,7 +109,7 @@ def test_mne_objects_train_and_evaluate(tmp_path):
         (["--events", "T1=a,T1=b", "--window", "0:1"], "two classes"),
         (["--events", "T1=\x1b[32ma,T2=b", "--window", "0:1"], "control codes"),
         (["--events", "T1,T2"], "--window 0.5:3.5"),
-        (["--events", "T1,T2", "--window", "2"], "two numbers"),
+        (["--events", "T1,T2", "--window", "2"], "as in --window 0.5:3.5"),
         (["--events", "T1,T2", "--window", "500:3500"], "--window is in seconds"),
         (["--events", "T1,T2", "--window", "50:55"], "fits in the signal"),
         (["--files", "*0.edf=a,run*=b"], "both a and b"),
