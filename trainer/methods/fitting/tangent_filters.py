@@ -93,7 +93,9 @@ def tangent_weights(logs: np.ndarray, y: np.ndarray, c: float = 1.0) -> np.ndarr
             return np.zeros((1 if len(np.unique(y)) == 2 else len(np.unique(y)), *logs.shape[1:]))
         basis = (vectors[:, kept] / np.sqrt(values[kept])).T @ flat
         flat = vectors[:, kept] * np.sqrt(values[kept])
-    weights = LogisticRegression(C=c, class_weight="balanced", max_iter=500).fit(flat, y).coef_
+    # Weighing every sample by c is the same as C=c, a parameter that scikit-learn 1.10 deprecates.
+    regression = LogisticRegression(class_weight="balanced", max_iter=500)
+    weights = regression.fit(flat, y, sample_weight=np.full(len(y), c)).coef_
     return (weights if basis is None else weights @ basis).reshape(-1, *logs.shape[1:])
 
 
