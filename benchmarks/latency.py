@@ -108,13 +108,11 @@ def main():
     counts, worst = DAISY.counts(cabin.drive_uv(9, options.seconds / 60 + 0.5)), 0.0
     with tempfile.TemporaryDirectory() as folder:
         model = options.model or cabin.trained_model(Path(folder))
-        print("| case | blocks | median | 99th percentile | longest |\n|---|---|---|---|---|")
+        print("| case | blocks | median | 99th percentile |\n|---|---|---|---|")
         for case in CASES:
             delays = delays_ms(case, Path(folder), model, counts, options.seconds)
-            median, high, longest = np.percentile(delays, (50, 99, 100))
-            print(
-                f"| {case} | {len(delays)} | {median:.1f} ms | {high:.1f} ms | {longest:.1f} ms |", flush=True
-            )
+            median, high = np.percentile(delays, (50, 99))
+            print(f"| {case} | {len(delays)} | {median:.1f} ms | {high:.1f} ms |", flush=True)
             worst = max(worst, high)
     sys.exit(int(worst >= TARGET_MS))
 

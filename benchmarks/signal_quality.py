@@ -38,11 +38,11 @@ def ok_shares(folder: Path, pattern: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def main() -> None:
-    print("| data set | recordings | decisions | ok | in the worst recording |\n|---|---|---|---|---|")
+    print("| data set | decisions after warm-up | `ok` |\n|---|---|---|")
     for name, pattern in SETS.items():
         counts, shares = ok_shares(data.folder() / name, pattern)
         overall = np.average(shares, weights=counts)
-        print(f"| {name} | {len(counts)} | {counts.sum()} | {overall:.1%} | {shares.min():.1%} |")
+        print(f"| `{name}` | {counts.sum():,} | {100 * overall:.4g} % |")
 
 
 if __name__ == "__main__":

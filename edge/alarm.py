@@ -28,7 +28,7 @@ class AlarmSettings:
     clear_s: float = 3.0  # unbroken calm that ends either, and so their least duration
     snooze_s: float = 10.0  # quiet after an acknowledgement
     fault_s: float = 1.0  # bad signal this long after the last good decision is a fault
-    blind_s: float = 10.0  # so is warming up for this long
+    blind_s: float = 10.0  # so is this much more time without decisions than with
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -55,7 +55,7 @@ class AlarmPolicy:
         self.muted = False
         self._standing = NONE
         self._faulty = False
-        self._evidence_s = self._calm_s = self._blind_s = 0.0
+        self._evidence_s = self._calm_s = self._blind_s = self._unwatched_s = 0.0
         self._t: float | None = None
         self._quiet_until = -math.inf
 
@@ -69,6 +69,7 @@ class AlarmPolicy:
         self._t = t
         if state == OK and risk is not None:
             self._faulty, self.muted, self._blind_s = False, False, 0.0
+            self._unwatched_s = max(self._unwatched_s - elapsed, 0.0)
             if t >= self._quiet_until:
                 self._weigh(risk, min(elapsed, _LONGEST_STEP_S))
         else:
@@ -77,6 +78,9 @@ class AlarmPolicy:
             self._blind_s += elapsed
             patience = {NO_SIGNAL: 0.0, BAD_SIGNAL: self.settings.fault_s}.get(state, self.settings.blind_s)
             self._faulty |= self._blind_s + _TICK_S >= patience
+            # Glitches that are each too short to be a fault can still leave the driver mostly unwatched.
+            self._unwatched_s = min(self._unwatched_s + elapsed, self.settings.blind_s)
+            self._faulty |= self._unwatched_s + _TICK_S >= self.settings.blind_s
         return self.level
 
     def acknowledge(self) -> str:

@@ -1,7 +1,6 @@
 """A source of samples joined to a stream: decisions on one time line, with or without signal."""
 
 import dataclasses
-import logging
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -20,8 +19,6 @@ from firmware_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from edge.model import Model
-
-log = logging.getLogger(__name__)
 
 SILENCE_S = 1.0  # a radio's hiccup is shorter
 _REPEAT_S = 0.2  # so each empty read gives a line
@@ -56,10 +53,6 @@ class Fitting:
         self.model = model
         self.rows = rows_for(model.card, amplifier)
         self.stream = Stream(model, rails_uv=amplifier.rails_uv, **options)
-        if not amplifier.wiring and not set(model.card.channels) <= set(amplifier.inputs):
-            log.info(
-                "taking the inputs to be %s, in order; if not, give --wiring", ", ".join(model.card.channels)
-            )
         self._picks = None if self.rows == list(range(amplifier.channels)) else np.array(self.rows)
 
     def push(self, samples_uv: np.ndarray) -> list[Decision]:

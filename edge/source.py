@@ -19,6 +19,7 @@ _FIRST_SAMPLE_S = 5.0  # opening the port resets an Arduino, which then takes se
 _BACK_OFF_S = (0.25, 0.5, 1.0, 2.0, 4.0)
 _CLOSE_S = 8.0  # longer than any handshake
 _CAPTURE_READ_BYTES = 1 << 14
+_MOST_FRAMELESS_BYTES = 1 << 22  # minutes of signal; a device such as /dev/zero would never end
 
 
 class Source(Protocol):
@@ -157,7 +158,9 @@ class CaptureSource:
         self.close()
 
     def read(self, samples: int = 1) -> list[Chunk]:
-        while not self.ended:
+        for _ in range(_MOST_FRAMELESS_BYTES // _CAPTURE_READ_BYTES):
+            if self.ended:
+                break
             data = self._file.read(_CAPTURE_READ_BYTES)
             self.ended = not data
             if chunks := self._decoder.feed(data) if data else self._decoder.flush():
@@ -167,6 +170,11 @@ class CaptureSource:
             raise InputError(
                 f"{self.name} holds no {self.amplifier.name} frames; check --device. A capture is raw serial "
                 "bytes: to run a recording such as an EDF file, use `icaedge replay` or `icaedge evaluate`"
+            )
+        if not self.ended:
+            raise InputError(
+                f"{self.name} goes on for {_MOST_FRAMELESS_BYTES >> 20} MiB without a {self.amplifier.name} "
+                "frame; cut the capture there"
             )
         return []
 

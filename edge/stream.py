@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -100,7 +101,10 @@ class Stream:
 
         A few are bridged. After more, the model warms up again, and keeps its long means.
         """
-        if lost_samples is not None and (lost_samples < 0 or lost_samples != int(lost_samples)):
+        whole = (
+            isinstance(lost_samples, Real) and float(lost_samples) >= 0 and float(lost_samples).is_integer()
+        )
+        if lost_samples is not None and not whole:
             raise InputError(f"the number of lost samples must be a whole number from 0 up: {lost_samples}")
         lost = int(lost_samples or 0)
         counts = self.counts
@@ -116,6 +120,8 @@ class Stream:
         self._quality.reset()
 
     def _checked(self, samples_uv: Any) -> np.ndarray:
+        if hasattr(samples_uv, "filled"):  # asarray would drop a masked array's mask, and use what it hides
+            samples_uv = samples_uv.astype(float).filled(np.nan)
         try:
             samples = np.asarray(samples_uv)
         except ValueError as error:
@@ -175,7 +181,7 @@ class Stream:
             return self._undecided(t, WARMING_UP, self._cause)
         p = probabilities.tolist()
         if not math.isfinite(sum(p)):
-            self._reset = True
+            self._reset, self._cause = True, "after bad signal"
             return self._undecided(t, BAD_SIGNAL, "the model has no finite answer for this signal")
         best = max(p)
         label = self.classes[p.index(best)]

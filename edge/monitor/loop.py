@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -11,7 +12,7 @@ from edge.alarm import AlarmPolicy, risk
 from edge.monitor.config import Config
 from edge.monitor.messages import queued_messages
 from edge.monitor.models import ModelWatcher, Prepared
-from edge.outputs.base import Controls, Output, Report
+from edge.outputs.base import Controls, Output, Report, breakdown
 from edge.outputs.console import Console
 from edge.outputs.dispatch import Dispatcher
 from edge.outputs.page.server import Page
@@ -23,6 +24,8 @@ from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.errors import InputError
 
 log = logging.getLogger(__name__)
+
+_LAST_SIGNAL_S = 3.5  # two of the buzzer's chirps
 
 
 class Monitor:
@@ -42,6 +45,7 @@ class Monitor:
         self._config = config
         self.policy = AlarmPolicy(config.alarm)
         self._watchdog = Watchdog()
+        self._latest: Report | None = None
         self._status: tuple[str, str] | None = None
         with contextlib.ExitStack() as opened:
             self._models = ModelWatcher(config, self.controls.problems)
@@ -73,10 +77,9 @@ class Monitor:
         for decision in decisions:
             danger = risk(decision, self._alarm_classes)
             level = self.policy.update(decision.t, decision.state, danger)
-            reports.append(
-                Report(decision, level, danger if self._alarm_classes else None, self.policy.muted)
-            )
-            self._dispatcher.send(reports[-1])
+            self._latest = Report(decision, level, danger if self._alarm_classes else None, self.policy.muted)
+            self._dispatcher.send(self._latest)
+            reports.append(self._latest)
         for chunk in self.session.chunks:
             self._dispatcher.samples(chunk.samples_uv, None if chunk.restarted else chunk.lost)
         self._watchdog.feed()
@@ -84,6 +87,11 @@ class Monitor:
             self._status = status
             self._watchdog.status("state {}, alarm {}".format(*status))
         return reports
+
+    def break_down(self, error: Exception) -> None:
+        """Signal a fault for long enough to be noticed: once closed, the buzzer is as silent as when all is well."""
+        self._dispatcher.send(breakdown(self._latest, f"the monitor has failed: {error}"))
+        time.sleep(_LAST_SIGNAL_S)
 
     def close(self) -> None:
         self._watchdog.stopping()
@@ -121,17 +129,18 @@ def run_monitor(
     extra_outputs: Mapping[str, Output] | None = None,
 ) -> None:
     """Monitor until `t` reaches `seconds`, or until SIGTERM. `on_page` is given the live page's address."""
-    with (
-        stop_requests() as stopped,
-        queued_messages(),
-        contextlib.closing(Monitor(config, extra_outputs)) as monitor,
-    ):
-        page = monitor.outputs.get("page")
-        if on_page and isinstance(page, Page) and page.url:
-            # Opening a browser can take seconds, or last as long as the browser does.
-            threading.Thread(target=on_page, args=(page.url,), daemon=True).start()
-        while not stopped():
-            reports = monitor.turn()
-            if reports and seconds is not None and reports[-1].decision.t >= seconds:
-                break
+    last_t = (math.inf if seconds is None else seconds) - 1e-9
+    with stop_requests() as stopped, queued_messages():
+        with contextlib.closing(Monitor(config, extra_outputs)) as monitor:
+            page = monitor.outputs.get("page")
+            if on_page and isinstance(page, Page) and page.url:
+                # Opening a browser can take seconds, or last as long as the browser does.
+                threading.Thread(target=on_page, args=(page.url,), daemon=True).start()
+            try:
+                while not stopped():
+                    if any(report.decision.t >= last_t for report in monitor.turn()):
+                        break
+            except Exception as error:
+                monitor.break_down(error)
+                raise
         log.info("%s", monitor.session.summary())

@@ -67,7 +67,8 @@ def prepare(config: Config, amplifier: Amplifier | None = None) -> Prepared:
             f"every class ({', '.join(classes)}) would raise the alarm; leave one out of alarm_classes"
         )
     if not alarm_classes:
-        notice = notice or "no class of this model raises the alarm; name one with alarm_classes"
+        mute = "no class of this model raises the alarm; name one with alarm_classes"
+        notice = f"{mute}. Also, {notice}" if notice else mute
     setup = Setup(
         model=Path(os.path.realpath(model.path)).name,
         digest=model.digest,

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from edge.decision import Decision
+from edge.alarm import ALARM, FAULT
+from edge.decision import NO_SIGNAL, Decision
 from firmware_bridge.amplifiers import Amplifier
 
 
@@ -21,6 +22,12 @@ class Report:
 
     def line(self) -> dict[str, Any]:
         return self.decision.to_dict() | {"alarm": self.alarm}
+
+
+def breakdown(last: Report | None, reason: str) -> Report:
+    """What follows `last` when the monitor itself fails: a fault, unless an alarm stands."""
+    decision = Decision(last.decision.t if last else 0.0, NO_SIGNAL, reason=reason)
+    return Report(decision, ALARM if last and last.alarm == ALARM else FAULT)
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,8 @@ class Output:
     """Override what is needed. A method may raise: that is reported, and the next call is made all the same.
 
     With a `backlog`, calls come from a thread of the output's own and may block; it then misses the oldest
-    calls beyond that many. Without, they come from the decision loop and must not block.
+    calls beyond that many. That thread also sends a fault if the decision loop hangs. Without a backlog,
+    calls come from the decision loop and must not block.
     """
 
     backlog = 0
@@ -65,9 +73,6 @@ class Output:
 
     def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:
         """All of the amplifier's channels, after `lost_before` missing ones; None is a break of unknown length."""
-
-    def stalled(self) -> None:
-        """The decision loop has sent nothing for some seconds. Only with a `backlog`."""
 
     def close(self) -> None:
         """The monitor is stopping."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.outputs.base import Output, Report, Setup
+from edge.outputs.base import Output, Report, Setup, breakdown
 
 log = logging.getLogger(__name__)
 
@@ -120,10 +120,10 @@ class _Threaded(_Guarded):
         self._wake.set()
 
     def _run(self) -> None:
-        begun, chunk, last = None, 0, False
+        begun, latest, chunk, last = None, None, 0, False
         while not last:
             if not self._wake.wait(STALL_S):
-                self.attempt(self.output.stalled)
+                self._waiting.appendleft((self._setup, breakdown(latest, "the monitor has stalled")))
             self._wake.clear()
             last = self._closing
             while self._waiting:
@@ -133,7 +133,7 @@ class _Threaded(_Guarded):
                     super().begin(setup)
                     begun = setup
                 if isinstance(item, Report):
-                    super().send(item)
+                    super().send(latest := item)
                 else:  # a chunk that fell out of the backlog is a break
                     super().samples(item.samples_uv, item.lost_before if item.number == chunk + 1 else None)
                     chunk = item.number

@@ -67,10 +67,6 @@ class Gpio(Output):
         else:
             self._show(_MUTED if report.alarm == FAULT and report.muted else report.alarm)
 
-    def stalled(self) -> None:
-        if self._showing != ALARM:
-            self._show(FAULT)
-
     def close(self) -> None:
         for device in (self._buzzer, self._led, self._button):
             if device is not None:

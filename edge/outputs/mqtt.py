@@ -1,6 +1,7 @@
 """Decisions and the alarm to an MQTT broker."""
 
 import contextlib
+import hashlib
 import json
 import time
 from dataclasses import dataclass, field
@@ -62,7 +63,9 @@ class Mqtt(Output):
         self._unsent = 0
         self._started = time.monotonic()
         # A steady identity makes the broker drop a dead connection, and its will, before the next one speaks.
-        self._client = client = paho.Client(CallbackAPIVersion.VERSION2, client_id=f"icaedge {self._topic}")
+        # MQTT obliges a broker to accept only up to 23 letters and digits.
+        identity = "icaedge" + hashlib.sha256(self._topic.encode()).hexdigest()[:16]
+        self._client = client = paho.Client(CallbackAPIVersion.VERSION2, client_id=identity)
         if settings.username is not None:
             client.username_pw_set(settings.username, settings.password)
         if tls:

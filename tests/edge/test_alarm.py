@@ -113,3 +113,9 @@ def test_risk_sums_the_alarm_classes():
 def test_senseless_settings_are_refused_by_name(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         AlarmSettings(**wrong)
+
+
+def test_glitches_that_leave_few_decisions_add_up_to_a_fault():
+    glitch = [(0.2, "bad_signal"), (3, "warming_up")]
+    assert drive(*[*glitch, (0.4, 0.1)] * 4)[0] == (pytest.approx(12.4, abs=0.21), "fault")
+    assert drive(*[*glitch, (4, 0.1)] * 20) == []

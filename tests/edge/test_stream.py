@@ -143,3 +143,23 @@ def test_samples_of_the_wrong_form_are_refused_and_change_nothing(model, samples
     with pytest.raises(InputError, match=message):
         stream.push(samples)
     assert stream.push(SAMPLES.tolist()) == model.stream(engine="fixed").push(SAMPLES)
+
+
+@pytest.mark.parametrize("form", [np.float32, np.int32, np.longdouble, list, np.asfortranarray])
+def test_the_type_of_the_samples_does_not_matter(model, form):
+    samples = np.rint(SAMPLES)
+    stream = model.stream()
+    assert stream.push(samples[:, :0]) == []
+    assert stream.push(samples.tolist() if form is list else form(samples)) == model.stream().push(samples)
+
+
+def test_masked_samples_are_not_used(model):
+    samples = np.ma.array(SAMPLES)
+    samples[1, 10 * HOP] = np.ma.masked
+    assert model.stream().push(samples)[10].bad_channels == {"Fp2": "non_finite"}
+
+
+@pytest.mark.parametrize("lost", [-1, 1.5, np.nan, np.inf, "3"])
+def test_a_gap_that_is_no_count_is_refused(model, lost):
+    with pytest.raises(InputError, match="whole number"):
+        model.stream().gap(lost)

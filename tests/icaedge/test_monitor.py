@@ -12,6 +12,8 @@ import mne
 import numpy as np
 import pytest
 
+from edge.monitor import loop
+from edge.stream import Stream
 from firmware_bridge.emulator import Emulator
 from tests.edge.alpha_driver import CYTON, build, eeg, until
 from tests.edge.outputs.reports import free_port, mosquitto
@@ -43,9 +45,8 @@ def test_a_simulated_model_needs_its_flag(cli, tmp_path):
     assert "--allow-simulated" in refused.stderr
     allowed = cli("monitor", pretend, "--port", tmp_path / "tty", "--allow-simulated", "--seconds", 1)
     assert allowed.returncode == 0
-    assert (
-        json.loads(allowed.stdout).items() >= {"state": "no_signal", "label": None, "alarm": "fault"}.items()
-    )
+    line = json.loads(allowed.stdout.splitlines()[-1])
+    assert line.items() >= {"state": "no_signal", "label": None, "alarm": "fault"}.items()
 
 
 def test_the_file_sets_the_policy_and_flags_override_the_file(cli, model, tmp_path):
@@ -141,3 +142,14 @@ def test_a_fault_from_replay_is_outlived(model, tmp_path, shell):
     lines = [json.loads(line) for line in result.stdout.splitlines()]
     assert {line["state"] for line in lines} == {"ok", "warming_up", "bad_signal", "no_signal"}
     assert (lines[-1]["label"], lines[-1]["alarm"]) == ("alert", "none")
+
+
+def test_a_crash_ends_on_a_fault_and_not_on_a_label(cli, model, monkeypatch):
+    push = Stream.push
+    monkeypatch.setattr(Stream, "push", lambda self, samples: push(self, samples) if self.t < 2 else 1 / 0)
+    monkeypatch.setattr(loop, "_LAST_SIGNAL_S", 0)
+    with Emulator(CYTON, eeg(10), speed=20, loop=True) as board:
+        result = cli("monitor", model, "--port", board.port)
+    last = json.loads(result.stdout.splitlines()[-1])
+    assert (result.returncode, last["label"], last["alarm"]) == (1, None, "fault")
+    assert "division by zero" in last["reason"]

@@ -72,6 +72,7 @@ def test_seconds_are_reached_after_the_amplifier_has_gone(cli, model):
         ("--port ./absent --profile nobody", "nobody"),
         ("--capture absent", "cannot read the capture"),
         ("--capture notes.txt", "holds no cyton frames"),
+        ("--capture /dev/zero --seconds 1", "holds no cyton frames"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(cli, model, tmp_path, monkeypatch, arguments, message):

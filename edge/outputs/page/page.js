@@ -42,6 +42,8 @@ async function poll() {
     } else if (!state.overdue) {
       setStatus("waiting", "Starting", "");
       answeredAt = performance.now();
+    } else {
+      answeredAt = -Infinity; // the server has been patient already
     }
   } catch {
     // The watch below speaks up, whatever the cause.

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 MOST_CONNECTIONS = 32
 _PATIENCE_S = 5.0
 _RETRY_S = 5.0
+_METHODS = {"/": "GET, HEAD", "/api/state": "GET, HEAD", "/api/acknowledge": "POST"}
 
 
 class Page(Output):
@@ -130,7 +131,10 @@ class _Handler(BaseHTTPRequestHandler):
         elif path == "/api/state":
             self._answer(HTTPStatus.OK, json.dumps(page.view.snapshot()).encode(), "application/json")
         elif path is not None:
-            self._answer(HTTPStatus.NOT_FOUND, b"nothing here\n")
+            self._turn_away(path)
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
 
     def do_POST(self) -> None:
         path = self._admitted()
@@ -138,7 +142,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.server.page.controls.acknowledge()
             self._answer(HTTPStatus.OK, b"acknowledged\n")
         elif path is not None:
-            self._answer(HTTPStatus.NOT_FOUND, b"nothing here\n")
+            self._turn_away(path)
 
     def log_message(self, format: str, *arguments: Any) -> None:
         """Silent: the address may hold the token."""
@@ -153,8 +157,18 @@ class _Handler(BaseHTTPRequestHandler):
             return None
         return path
 
-    def _answer(self, status: HTTPStatus, body: bytes, kind: str = "text/plain") -> None:
+    def _turn_away(self, path: str) -> None:
+        if path in _METHODS:
+            self._answer(HTTPStatus.METHOD_NOT_ALLOWED, b"wrong method\n", allow=_METHODS[path])
+        else:
+            self._answer(HTTPStatus.NOT_FOUND, b"nothing here\n")
+
+    def _answer(self, status: HTTPStatus, body: bytes, kind: str = "text/plain", allow: str = "") -> None:
         self.send_response(status)
+        if allow:
+            self.send_header("Allow", allow)
+        if status == HTTPStatus.UNAUTHORIZED:
+            self.send_header("WWW-Authenticate", 'Bearer realm="icaedge"')
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Content-Security-Policy", self.server.page.policy)
@@ -162,4 +176,5 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Referrer-Policy", "same-origin")
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
-        self.wfile.write(body)
+        if self.command != "HEAD":
+            self.wfile.write(body)

@@ -26,11 +26,16 @@ def free_port():
 
 
 @contextmanager
-def mosquitto(folder, port):
+def mosquitto(folder, port, login=None):
     program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
     if program is None:
         pytest.skip("needs the MQTT broker mosquitto")
-    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+    settings = f"listener {port} 127.0.0.1\nallow_anonymous true\n"
+    if login:
+        subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", *login], check=True)
+        # Started by root, it would otherwise become a user who cannot read the folder.
+        settings += f"password_file {folder / 'passwords'}\nuser root\n"
+    (folder / "mosquitto.conf").write_text(settings)
     with subprocess.Popen(
         [program, "-c", folder / "mosquitto.conf"], stderr=subprocess.PIPE, text=True
     ) as broker:

@@ -1,6 +1,7 @@
 import threading
 
 import numpy as np
+import pytest
 
 from edge.outputs import dispatch
 from edge.outputs.base import Output
@@ -23,9 +24,6 @@ class Slow(Output):
     def samples(self, samples_uv, lost_before):
         self.calls.append(lost_before)
 
-    def stalled(self):
-        self.calls.append("stalled")
-
 
 class Fickle(Output):
     def send(self, report):
@@ -33,7 +31,8 @@ class Fickle(Output):
             raise OSError("cable out")
 
 
-def test_a_blocked_output_keeps_only_the_newest_and_is_told_of_the_break():
+def test_a_blocked_output_keeps_only_the_newest_and_is_told_of_the_break(monkeypatch):
+    monkeypatch.setattr(dispatch, "STALL_S", 600)
     slow = Slow()
     dispatcher = Dispatcher({"slow": slow}, {})
     dispatcher.begin(SETUP)
@@ -63,8 +62,21 @@ def test_a_stall_on_either_side_is_noticed(monkeypatch):
     monkeypatch.setattr(dispatch, "STALL_S", 0.02)
     slow, problems = Slow(), {}
     dispatcher = Dispatcher({"slow": slow}, problems)
-    until(lambda: "stalled" in slow.calls)
+    assert until(lambda: slow.calls)[0].alarm == "fault"
     until(lambda: dispatcher.send(CALM) or problems)
     assert problems == {"slow": "slow: it is blocked"}
     slow.go.set()
     dispatcher.close()
+
+
+@pytest.mark.parametrize(("last", "level"), [(CALM, "fault"), (ALARM, "alarm")])
+def test_a_hung_loop_takes_back_the_label_but_not_an_alarm(monkeypatch, last, level):
+    monkeypatch.setattr(dispatch, "STALL_S", 0.02)
+    slow = Slow()
+    slow.go.set()
+    dispatcher = Dispatcher({"slow": slow}, {})
+    dispatcher.send(last)
+    until(lambda: last in slow.calls[:-1])
+    dispatcher.close()
+    line = slow.calls[-1].line()
+    assert line.items() >= {"t": last.decision.t, "state": "no_signal", "p": None, "alarm": level}.items()

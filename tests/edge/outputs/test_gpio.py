@@ -5,7 +5,7 @@ import gpiozero
 import pytest
 from gpiozero.pins.mock import MockFactory
 
-from edge.outputs.base import Controls
+from edge.outputs.base import Controls, breakdown
 from edge.outputs.gpio import Gpio, GpioSettings
 from firmware_bridge.errors import InputError
 from tests.edge.alpha_driver import until
@@ -39,9 +39,9 @@ def test_the_buzzer_sounds_until_all_is_calm(pins, report):
 
 def test_an_acknowledged_fault_is_silent_but_a_stalled_loop_is_not(pins):
     gpio = Gpio(GpioSettings(buzzer=18), Controls(print))
-    gpio.send(dataclasses.replace(FAULT, muted=True))
+    gpio.send(muted := dataclasses.replace(FAULT, muted=True))
     assert not beeps(pins(18))
-    gpio.stalled()
+    gpio.send(breakdown(muted, "stalled"))
     assert beeps(pins(18))
     gpio.close()
 

@@ -1,10 +1,12 @@
 import contextlib
 import json
+import re
 import socket
 
 import paho.mqtt.client as paho
 import pytest
 
+from edge.outputs import dispatch
 from edge.outputs.base import Controls
 from edge.outputs.mqtt import Mqtt, MqttSettings
 from tests.edge.alpha_driver import until
@@ -69,3 +71,34 @@ def test_a_broker_that_starts_late_is_found(tmp_path, port):
     with mosquitto(tmp_path, port), subscribed(port) as latest:
         deliver(output, ALARM, latest)
         output.close()
+
+
+def test_a_hung_monitor_leaves_no_calm_state_although_its_connection_lives(tmp_path, port, monkeypatch):
+    monkeypatch.setattr(dispatch, "STALL_S", 0.05)
+    with mosquitto(tmp_path, port), subscribed(port) as latest:
+        output = Mqtt(MqttSettings(port=port, topic="cab"), Controls(print))
+        deliver(output, CALM, latest)
+        with contextlib.closing(dispatch.Dispatcher({"mqtt": output}, {})):
+            assert until(lambda: latest["cab/alarm"] == "fault")
+
+
+def test_a_password_is_used_and_a_wrong_one_is_named(tmp_path, port):
+    def login(password):
+        settings = MqttSettings(port=port, topic="cab", username="van", password=password)
+        return contextlib.closing(Mqtt(settings, Controls(print)))
+
+    def complaint():
+        try:
+            output.send(CALM)
+        except ConnectionError as error:
+            return str(error)
+        return ""
+
+    with mosquitto(tmp_path, port, ("van", "pä ss#1")) as broker, subscribed(port) as latest:
+        with login("guess") as output:
+            until(lambda: "Not authorized" in complaint())
+        assert not latest
+        with login("pä ss#1") as output:
+            deliver(output, ALARM, latest)
+        identity = until(lambda: re.search(r" as (icaedge.*?) \(", broker.stderr.readline()))[1]
+    assert re.fullmatch("[0-9A-Za-z]{1,23}", identity)  # all that MQTT 3.1.1 obliges a broker to accept

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from edge.outputs.base import Controls
-from edge.outputs.page import server
+from edge.outputs.page import server, view
 from edge.outputs.page.access import PageSettings, refusal
 from edge.outputs.page.server import MOST_CONNECTIONS, Page
 from firmware_bridge.errors import InputError
@@ -40,7 +40,8 @@ def request(page, path, method="GET", **headers):
         return response.status, response.read()
 
 
-def test_the_state_holds_the_decision_the_contacts_and_the_traces():
+def test_the_state_holds_the_decision_the_contacts_and_the_traces(monkeypatch):
+    monkeypatch.setattr(view, "_OVERDUE_S", 600)
     with serving() as (page, _):
         for block in np.split(eeg(20, drowsy=(0, 20)), 100, axis=1):
             page.samples(block, 0)
@@ -68,7 +69,7 @@ def test_only_the_page_itself_may_read_or_acknowledge():
         ):
             assert request(page, "/api/state", **foreign)[0] == 403
             assert request(page, "/api/acknowledge", "POST", **foreign)[0] == 403
-        assert request(page, "/api/acknowledge")[0] == request(page, "/../server.py")[0] == 404
+        assert [request(page, path)[0] for path in ("/api/acknowledge", "/../server.py")] == [405, 404]
         assert not acknowledged.is_set()
         assert request(page, "/api/acknowledge", "POST", Origin=page.url.rstrip("/"))[0] == 200
         assert acknowledged.is_set()
@@ -131,3 +132,23 @@ def test_a_port_that_is_taken_is_reported_and_tried_again(monkeypatch):
     page.send(CALM)
     assert request(page, "/")[0] == 200
     page.close()
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "header"),
+    [
+        (f"HEAD /?token={TOKEN}", 200, "Content-Type: text/html"),
+        ("HEAD /", 401, "WWW-Authenticate: Bearer"),
+        (f"HEAD /api/acknowledge?token={TOKEN}", 405, "Allow: POST"),
+    ],
+)
+def test_answers_carry_what_http_requires(line, status, header):
+    with (
+        serving(token=TOKEN) as (page, _),
+        socket.create_connection(("127.0.0.1", urlsplit(page.url).port), 30) as connection,
+    ):
+        connection.sendall(f"{line} HTTP/1.0\r\nHost: localhost\r\n\r\n".encode())
+        with connection.makefile("rb") as reply:
+            head, _, body = reply.read().decode().partition("\r\n\r\n")
+    assert (head.split()[1], body) == (str(status), "")
+    assert header in head
