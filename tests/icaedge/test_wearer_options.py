@@ -15,6 +15,7 @@ from tests.edge.small_models import made_up_eeg
 MODEL = "drowsiness-simulated"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["run"], ["monitor", "--allow-simulated"]], ids=["run", "monitor"])
 def test_the_lines_are_those_of_a_stream_with_the_same_options(cli, tmp_path, monkeypatch, command):
     for name, value in {"CALM_S": 0, "UPDATE_S": 2, "TIME_CONSTANT_S": 2, "CALM_RISK": 2}.items():

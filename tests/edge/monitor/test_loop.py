@@ -3,8 +3,10 @@ import os
 import shutil
 import socket
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import gpiozero
+import numpy as np
 import pytest
 from gpiozero.pins.mock import MockFactory
 
@@ -12,6 +14,7 @@ from edge.monitor import Config, Monitor
 from edge.monitor.models import prepare
 from edge.outputs.gpio import GpioSettings
 from edge.profile import Profile, save_profile
+from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.errors import InputError
 from tests.edge.alpha_driver import CYTON, build, eeg, until
@@ -103,3 +106,36 @@ def test_alarm_classes_are_checked_against_the_model(model):
 def test_a_profile_for_an_earlier_model_is_set_aside_with_a_notice(model):
     save_profile(Profile("0" * 64, {}), "stale")
     assert "calibrate again" in prepare(Config(model, profile="stale")).notice
+    assert "no class" in prepare(Config(model, profile="stale", alarm_classes=())).notice
+
+
+def test_an_alarm_stands_through_a_change_of_model(model, tmp_path):
+    current = shutil.copytree(model, tmp_path / "current")
+    successor = build(tmp_path / "successor", classes=("awake", "drowsy"))
+    with running(current, (0, 60)) as (_, turn_until):
+        raised = len(turn_until(lambda report: report.alarm == "alarm"))
+        shutil.copytree(successor, current, dirs_exist_ok=True)
+        reports = turn_until(lambda report: "awake" in (report.decision.p or ()))
+    assert {report.alarm for report in reports[raised:]} == {"alarm"}
+    times = [report.decision.t for report in reports]
+    assert times == sorted(times)
+
+
+@pytest.mark.slow
+def test_a_board_that_returns_without_its_daisy_stays_a_fault(tmp_path):
+    daisy, link, reports = amplifiers.get("cyton-daisy"), tmp_path / "tty", []
+
+    def turn_until(condition):
+        until(lambda: reports and condition(reports[-1].decision), lambda: reports.extend(monitor.turn()))
+
+    with closing(Monitor(Config(Path("workload"), str(link), stdout=False))) as monitor:
+        with Emulator(daisy, np.vstack([eeg(10)] * 2), speed=20, loop=True) as board:
+            link.symlink_to(board.port)
+            turn_until(lambda decision: decision.label)
+            link.unlink()
+        turn_until(lambda decision: decision.state == "no_signal")
+        reports.clear()
+        with Emulator(CYTON, eeg(10), speed=20, loop=True) as board:
+            link.symlink_to(board.port)
+            turn_until(lambda decision: "Daisy" in (decision.reason or ""))
+    assert {(report.decision.state, report.alarm) for report in reports} == {("no_signal", "fault")}

@@ -121,3 +121,10 @@ def test_it_fits_small_screens_by_day_and_by_night(opened):
     expect(tab.locator("body")).to_have_css("background-color", "rgb(0, 0, 0)")
     tab.click("#theme")
     expect(tab.locator("body")).not_to_have_css("background-color", "rgb(0, 0, 0)")
+
+
+def test_a_loop_that_the_server_calls_overdue_is_shown_without_more_waiting(opened, monkeypatch):
+    _, tab, _ = opened
+    tab.evaluate("void (performance.now = () => 0)")
+    monkeypatch.setattr(view, "_OVERDUE_S", 0)
+    expect(tab.locator("h1")).to_have_text("Disconnected")
