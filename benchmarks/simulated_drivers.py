@@ -34,20 +34,40 @@ def drive(seed: int, minutes: float = 10, **options) -> Drive:
     return simulate_drive(seed, minutes, AMPLIFIER.positions, RATE_HZ, **options)
 
 
-def recovery(filters: np.ndarray, names: list[str], truth: Drive) -> float:
-    """Mean |r|, from 1 to 30 Hz and after the calibration, of each planted rhythm with the member named after it."""
+def recovery(model: Model, profile: Profile, truth: Drive) -> dict[str, tuple[float, float, float]]:
+    """For each planted rhythm, its |r| from 1 to 30 Hz, after the calibration, with three signals.
+
+    They are its member without the profile, with it, and the best that any spatial filter can give: the
+    regression of the source itself on the channels.
+    """
     sos = butter(4, (1, 30), "bandpass", fs=RATE_HZ, output="sos")
-    heard = sosfiltfilt(sos, filters @ truth.recording.samples_uv)[:, CALIBRATION:]
-    pairs = [
-        (row, truth.sources_uv[name]) for row, name in zip(heard, names, strict=False) if name in truth.maps
-    ]
-    return np.mean(
-        [abs(np.corrcoef(row, sosfiltfilt(sos, source)[CALIBRATION:])[0, 1]) for row, source in pairs]
-    )
+    channels = sosfiltfilt(sos, truth.recording.samples_uv)[:, CALIBRATION:]
+    before, after = model.pipeline.stage("sources").matrix, profile.tensors["sources.matrix"]
+    found = {}
+    for row, name in enumerate(model.extras["members"].tolist()):
+        if name in truth.maps:
+            source = sosfiltfilt(sos, truth.sources_uv[name])[CALIBRATION:]
+            best = np.linalg.solve(channels @ channels.T, channels @ source)
+            heard = np.array([before[row], after[row], best]) @ channels
+            found[name] = tuple(np.abs(np.corrcoef(source, heard)[0, 1:]))
+    return found
+
+
+def print_recovery(drivers: list[dict[str, tuple[float, float, float]]], matched: list[dict]) -> None:
+    names = list(drivers[0])
+    r = np.array([list(driver.values()) for driver in drivers])  # (drivers, sources, 3)
+    own = np.array([[name in members for name in names] for members in matched])
+    wrong = own & (r[..., 1] < r[..., 0] / 2)
+    print("| source | matched | wrongly | no calibration | calibrated | best possible |\n" + "|---" * 6 + "|")
+    rows = {name: np.broadcast_to(np.array(names) == name, own.shape) for name in names}
+    for name, kept in {**rows, "all": np.ones_like(own), "matched": own, "rightly": own & ~wrong}.items():
+        means = " | ".join(f"{mean:.3f}" for mean in r[kept].mean(axis=0))
+        print(f"| {name} | {own[kept].sum()} | {wrong[kept].sum()} | {means} |")
+    print(f"\nGain over all sources: {mean_and_error((r[..., 1] - r[..., 0]).mean(axis=1))}", flush=True)
 
 
 def calibration(model: Model) -> None:
-    rows, recovered = defaultdict(list), defaultdict(list)
+    rows, recovered, matched = defaultdict(list), [], []
     for seed in UNSEEN:
         truth = drive(seed)
         dataset = load_dataset({str(seed): truth.recording}, Recipe(**LABELS))
@@ -57,12 +77,11 @@ def calibration(model: Model) -> None:
         for name, tensors in (("no calibration", {}), ("calibrated", profile.tensors)):
             pipeline = model.pipeline.with_tensors(tensors)
             rows[name].append(scores(predict(pipeline, dataset, [later])))
-            filters = pipeline.stage("sources").matrix
-            recovered[name].append(recovery(filters, model.extras["members"].tolist(), truth))
+        recovered.append(recovery(model, profile, truth))
+        matched.append(profile.notes["matched"])
     print(f"{len(UNSEEN)} unseen drivers\n")
     print_scores(rows)
-    for name, values in recovered.items():
-        print(f"|r| of members with the planted sources, {name}: {mean_and_error(values)}")
+    print_recovery(recovered, matched)
 
 
 def monitored(model: Model, profile: Profile, samples_uv: np.ndarray, adapt: bool) -> tuple[float, float]:

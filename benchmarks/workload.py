@@ -92,15 +92,22 @@ def spliced(pipeline: Pipeline, mix: float, dataset: Dataset, rest: Session, tas
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cyton-daisy", help="an amplifier, or '' for all 19 channels")
+    parser.add_argument("--calibration", action="store_true", help="only the table of calibrated scores")
+    arguments = parser.parse_args()
     recipe = Recipe(
         files="*_1.edf=rest,*_2.edf=arithmetic",
         subject=r"Subject(\d+)",
-        device=parser.parse_args().device or None,
+        device=arguments.device or None,
     )
     dataset = load_dataset(sorted((data.folder() / "eegmat").glob("*.edf")), recipe)
     plain, members, calibrated, splices = (defaultdict(list) for _ in range(4))
     for train, (rest, task) in leave_one_out(dataset):
         method = fit(train)
+        later = rest.only([(round(CALIBRATION_S * dataset.rate_hz), rest.length)], dataset.window)
+        for name, pipeline in calibrated_pipelines(method, dataset, rest, task).items():
+            calibrated[name].append(scores(predict(pipeline, dataset, (later, task))))
+        if arguments.calibration:
+            continue
         predictions = predict(method.pipeline_, dataset, (rest, task), method.members_)
         plain["ensemble"].append(scores(predictions))
         for name, probabilities in predictions.members.items():
@@ -110,17 +117,16 @@ def main() -> None:
         for low, high in PEER_BANDS:
             for name, probabilities in peer_probabilities(train, (rest, task), (low, high)).items():
                 plain[f"TS+LR, {low:g}–{high:g} Hz, {name}"].append(scores(predictions, probabilities))
-        later = rest.only([(round(CALIBRATION_S * dataset.rate_hz), rest.length)], dataset.window)
-        for name, pipeline in calibrated_pipelines(method, dataset, rest, task).items():
-            calibrated[name].append(scores(predict(pipeline, dataset, (later, task))))
         for name, mix in SMOOTHINGS.items():
             splices[name].append(spliced(method.pipeline_, mix, dataset, rest, task))
 
+    print(f"The first {CALIBRATION_S} s of rest set aside\n")
+    print_scores(calibrated)
+    if arguments.calibration:
+        return
     best = max(members, key=lambda name: np.mean(members[name], axis=0)[0])
     print(f"{len(dataset.people)} people, {len(dataset.channels)} channels, no calibration\n")
     print_scores({**plain, f"best member, chosen afterwards ({best})": members[best]})
-    print(f"The first {CALIBRATION_S} s of rest set aside\n")
-    print_scores(calibrated)
     # A delay means nothing for a person whose rest already reads as arithmetic.
     resting = np.array(splices["the same smoothing"])[:, 2] < 0.5
     print(f"Rest spliced into arithmetic; the {resting.sum()} people whose rest reads as rest\n")

@@ -6,7 +6,7 @@ MAX_SAMPLES = 20_000
 MAX_COMPONENTS = 32  # a few minutes of signal cannot determine more
 MAX_ITERATIONS = 200
 _TOLERANCE = 1e-5
-_RANK_TOLERANCE = 1e-7  # of the strongest direction's variance; below it lies only rounding
+RANK_TOLERANCE = 1e-7  # of the strongest direction's variance; below it lies only rounding
 
 
 def fastica(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -19,7 +19,7 @@ def fastica(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = samples[:, np.random.default_rng(0).choice(samples.shape[1], MAX_SAMPLES, replace=False)]
     samples = samples - samples.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(samples @ samples.T / samples.shape[1])
-    kept = np.flatnonzero(variances > _RANK_TOLERANCE * variances[-1])[::-1][:MAX_COMPONENTS]
+    kept = np.flatnonzero(variances > RANK_TOLERANCE * variances[-1])[::-1][:MAX_COMPONENTS]
     spreads, directions = np.sqrt(variances[kept, None]), directions[:, kept].T
     white = directions / spreads @ samples
     rotation = np.eye(len(kept))

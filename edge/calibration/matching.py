@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.calibration.fastica import RANK_TOLERANCE
+
+LOADING = 0.1  # of the median principal variance; more would blur the components
 MIN_AGREEMENT = 0.5  # |r| in time between a component and the stand-in that it would replace
 
 
@@ -44,14 +47,20 @@ def agreeing(stand_ins: np.ndarray, filters: np.ndarray, covariance: np.ndarray)
 
 
 def own_filters(
-    stand_ins: np.ndarray, filters: np.ndarray, maps: np.ndarray, matches: list[Match]
+    stand_ins: np.ndarray, maps: np.ndarray, covariance: np.ndarray, matches: list[Match]
 ) -> np.ndarray:
     """`stand_ins` (templates, channels), with a person's own component in each row that found one.
 
+    With no loading, covariance⁻¹ · map would be ICA's own filter. That leans hard on any direction that was
+    nearly silent, as between two bridged electrodes, and is swamped once the direction carries signal.
     ICA leaves sign and scale free; here each component takes its template's sign and a centred unit map.
     """
+    variances = np.linalg.eigvalsh(covariance)
+    usual = np.median(variances[variances > RANK_TOLERANCE * variances[-1]])
+    loaded = covariance + LOADING * usual * np.eye(len(covariance))
     rows = stand_ins.copy()
     for pair in matches:
         scalp = maps[pair.component]
-        rows[pair.template] = filters[pair.component] * np.linalg.norm(scalp - scalp.mean()) * np.sign(pair.r)
+        row = np.linalg.solve(loaded, scalp)
+        rows[pair.template] = row / (row @ scalp) * np.linalg.norm(scalp - scalp.mean()) * np.sign(pair.r)
     return rows

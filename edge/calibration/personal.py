@@ -92,9 +92,10 @@ def _own_sources(model: Calibratable, blocks: np.ndarray) -> tuple[np.ndarray, d
     eeg = templates.shape[1]
     samples, matrix = np.hstack(list(blocks[:, :eeg])), stage.matrix.copy()
     filters, maps = fastica(samples)
-    allowed = agreeing(matrix[:, :eeg], filters, np.cov(samples))
+    covariance = np.cov(samples)
+    allowed = agreeing(matrix[:, :eeg], filters, covariance)
     matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]), allowed)
-    matrix[:, :eeg] = own_filters(matrix[:, :eeg], filters, maps, matches)
+    matrix[:, :eeg] = own_filters(matrix[:, :eeg], maps, covariance, matches)
     return matrix, {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}
 
 

@@ -62,7 +62,7 @@ def test_a_driver_who_grows_drowsy_over_an_hour_still_raises_the_alarm():
     assert last_risk > 0.7
 
 
-@pytest.mark.parametrize("engine", ["onnx", "fixed"])
+@pytest.mark.parametrize("engine", ["onnx", pytest.param("fixed", marks=pytest.mark.slow)])
 def test_drifting_electrodes_raise_the_risk_less_with_adaptation(engine, monkeypatch):
     monkeypatch.setattr(adaptation, "TIME_CONSTANT_S", 120.0)
     model = drivers.trained_model()

@@ -39,24 +39,37 @@ def test_fastica_finds_the_mixing_and_agrees_with_scikit_learn_on_rank_deficient
     assert np.abs(np.corrcoef(filters @ mixing @ sources, reference)[:4, 4:]).max(axis=0).min() > 0.999
 
 
+@pytest.mark.slow
 def test_calibration_recovers_the_planted_sources_and_improves_on_none(model):
     recovered, right = [], []
     for seed in range(60, 66):
         truth = drivers.drive(seed)
         samples_uv = truth.recording.samples_uv
-        pipelines = (
-            model.pipeline,
-            model.pipeline.with_tensors(calibrate(model, samples_uv[:, : 2 * MINUTE]).tensors),
-        )
-        names = model.extras["members"].tolist()
-        recovered.append([recovery(p.stage("sources").matrix, names, truth) for p in pipelines])
+        profile = calibrate(model, samples_uv[:, : 2 * MINUTE])
+        pipelines = (model.pipeline, model.pipeline.with_tensors(profile.tensors))
+        recovered += [
+            r for name, r in recovery(model, profile, truth).items() if name in profile.notes["matched"]
+        ]
         alert, drowsy = samples_uv[:, 2 * MINUTE : 3 * MINUTE], samples_uv[:, -MINUTE:]
         right.append(
             [[p.run(x)[0][10:, 0, k].mean() for k, x in enumerate((alert, drowsy))] for p in pipelines]
         )
-    assert np.mean(recovered, axis=0)[1] > np.mean(recovered, axis=0)[0]
+    stand_in, own, best = np.mean(recovered, axis=0)
+    assert len(recovered) >= 24 and stand_in < own <= best and own > 0.95 * best
     before, after = np.mean(right, axis=(0, 2))
     assert after > before
+
+
+def test_electrodes_bridged_during_calibration_do_not_swamp_the_members_later(model):
+    samples_uv = drivers.samples(62, 2, drivers.ALERT, offset_uv=0)
+    bridged, pair = samples_uv[:, :MINUTE].copy(), [drivers.CHANNELS.index(name) for name in ("F8", "T8")]
+    bridged[pair] = bridged[pair].mean(axis=0) + 0.05 * np.random.default_rng(0).standard_normal((2, MINUTE))
+    profile = calibrate(model, bridged)
+    assert len(profile.notes["matched"]) >= 3
+    pipeline = model.pipeline.with_tensors(profile.tensors)
+    during, later = (pipeline.run(x, until="sources")[0][10:] for x in (bridged, samples_uv[:, MINUTE:]))
+    assert (later.std(axis=(0, 2)) < 2 * during.std(axis=(0, 2))).all()
+    assert pipeline.run(samples_uv[:, MINUTE:])[0][10:, 0, 1].mean() < 0.4
 
 
 def test_a_baseline_removes_electrodes_that_differ_in_gain(model):

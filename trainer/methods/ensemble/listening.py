@@ -44,6 +44,6 @@ def to_components(
         for name, own in people.items()
     }
     personal = {
-        name: own_filters(filters, own.filters, own.maps, matches[name]) for name, own in people.items()
+        name: own_filters(filters, own.maps, own.covariance, matches[name]) for name, own in people.items()
     }
     return Listening(tuple(names), filters, templates, matches, personal)
