@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -27,7 +28,7 @@ def collect(
     """Unbroken stretches of (the model's channels, whole blocks) µV that add up to `seconds` of good signal.
 
     Bad blocks are left out and named. `progress` is told the good seconds so far. It gives up when most of
-    the signal is bad or none comes; a capture that ends early gives what it held.
+    the signal is bad or none comes; a capture that ends early gives what it held, if most of that is good.
     """
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"can collect more than 0 and up to {MAX_SECONDS} s of signal, not {seconds:g}")
@@ -38,6 +39,7 @@ def collect(
     stretches: list[list[np.ndarray]] = [[]]
     waiting = np.empty((len(rows), 0))
     good, received, trouble, heard_at = 0, 0, "", time.monotonic()
+    troubles: Counter[str] = Counter()  # in blocks
     while good < wanted and not source.ended:
         for chunk in source.read(hop):
             heard_at, samples = time.monotonic(), chunk.samples_uv[rows]
@@ -55,6 +57,8 @@ def collect(
             while waiting.shape[1] >= hop and good < wanted:
                 block, waiting = waiting[:, :hop], waiting[:, hop:]
                 before, trouble = trouble, describe(quality.check(block))
+                if trouble:
+                    troubles[trouble] += 1
                 if trouble and not before:
                     log.warning("left out: %s", trouble)
                     stretches.append([])
@@ -63,10 +67,12 @@ def collect(
                     good += 1
         if progress:
             progress(good * hop / card.rate_hz)
-        if good < wanted and received - good * hop > most_wasted:
+        ended_badly = source.ended and troubles.total() > good
+        if good < wanted and (received - good * hop > most_wasted or ended_badly):
+            usual = troubles.most_common(1)[0][0] if troubles else "check the electrodes and the link"
             raise InputError(
                 f"only {good * hop / card.rate_hz:.0f} s of {received / card.rate_hz:.0f} s were good signal, and "
-                f"{seconds:g} s are needed; {trouble or 'check the electrodes and the link'}"
+                f"{seconds:g} s are needed; {usual}"
             )
         if time.monotonic() - heard_at > _SILENCE_S:
             raise InputError(source.problem or f"no data for {_SILENCE_S:g} s on {source.name}")

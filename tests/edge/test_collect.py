@@ -42,3 +42,12 @@ def test_a_short_capture_gives_what_it_holds(tmp_path):
     (tmp_path / "bytes").write_bytes(CYTON.encode(eeg(3)))
     with CaptureSource(tmp_path / "bytes", CYTON) as source:
         assert [stretch.shape for stretch in collect(source, CARD, 60)] == [(3, 750)]
+
+
+@pytest.mark.parametrize("seconds", [1, 60])
+def test_an_electrode_that_is_mostly_off_is_named_even_if_it_is_on_at_the_end(tmp_path, seconds):
+    samples_uv = eeg(12.5)
+    samples_uv[ROWS[CHANNELS.index("O1")], :2950] = 0
+    (tmp_path / "bytes").write_bytes(CYTON.encode(samples_uv))
+    with CaptureSource(tmp_path / "bytes", CYTON) as source, pytest.raises(InputError, match="O1: flat"):
+        collect(source, CARD, seconds)
