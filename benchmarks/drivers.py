@@ -45,9 +45,13 @@ def read_drive(path: Path) -> Session:
     return Session(name, name.partition("_")[0], ends, drowsy.astype(int), (), name, load, signs.shape[1])
 
 
-def main() -> None:
+def load_drives() -> Dataset:
     drives = tuple(map(read_drive, sorted((data.folder() / "dd-database").rglob("*_O1_O2.edf.gz"))))
-    dataset = Dataset(drives, ("O1", "O2"), RATE_HZ, ("alert", "drowsy"), WINDOW_S, "states")
+    return Dataset(drives, ("O1", "O2"), RATE_HZ, ("alert", "drowsy"), WINDOW_S, "states")
+
+
+def main() -> None:
+    dataset = load_drives()
     print("| driver | alert windows | drowsy windows | AUC | balanced accuracy | AUC of the clock alone |")
     print("|---|---|---|---|---|---|")
     rows, truths, risks = [], [], []
