@@ -3,6 +3,7 @@
 import tempfile
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
@@ -12,6 +13,7 @@ from edge.alarm import ALARM, AlarmPolicy, risk
 from edge.calibration import calibrate
 from edge.model import Model
 from edge.profile import Profile
+from edge.stages import Spatial
 from edge.stream import Stream
 from firmware_bridge import amplifiers
 from trainer.loading import load_dataset
@@ -21,7 +23,7 @@ from trainer.training import train
 
 AMPLIFIER = amplifiers.get("cyton-daisy")
 RATE_HZ = AMPLIFIER.rate_hz
-LABELS = {"reaction_times": "251,252:253", "subject": r"(\d+)"}
+LABELS: dict[str, Any] = {"reaction_times": "251,252:253", "subject": r"(\d+)"}
 TRAINING, UNSEEN = range(8), range(100, 112)
 CALIBRATION = round(180 * RATE_HZ)
 SLOW_ONSET = Course(((0, 0), (300, 0), (3600, 1)))
@@ -30,7 +32,7 @@ DRIFTING = ("P7", "P8", "O1", "O2", "P3", "P4")
 DRIFT_GAIN = 1.5
 
 
-def drive(seed: int, minutes: float = 10, **options) -> Drive:
+def drive(seed: int, minutes: float = 10, **options: Any) -> Drive:
     return simulate_drive(seed, minutes, AMPLIFIER.positions, RATE_HZ, **options)
 
 
@@ -42,7 +44,9 @@ def recovery(model: Model, profile: Profile, truth: Drive) -> dict[str, tuple[fl
     """
     sos = butter(4, (1, 30), "bandpass", fs=RATE_HZ, output="sos")
     channels = sosfiltfilt(sos, truth.recording.samples_uv)[:, CALIBRATION:]
-    before, after = model.pipeline.stage("sources").matrix, profile.tensors["sources.matrix"]
+    stage = model.pipeline.stage("sources")
+    assert isinstance(stage, Spatial)
+    before, after = stage.matrix, profile.tensors["sources.matrix"]
     found = {}
     for row, name in enumerate(model.extras["members"].tolist()):
         if name in truth.maps:
@@ -90,7 +94,7 @@ def monitored(model: Model, profile: Profile, samples_uv: np.ndarray, adapt: boo
     policy, risks = AlarmPolicy(), [risk(decision, model.card.alarm_classes) for decision in decisions]
     alarms = [d.t for d, r in zip(decisions, risks, strict=True) if policy.update(d.t, d.state, r) == ALARM]
     late = [r for d, r in zip(decisions, risks, strict=True) if r is not None and d.t > decisions[-1].t - 600]
-    return min(alarms, default=np.nan) / 60, np.mean(late)
+    return min(alarms, default=np.nan) / 60, float(np.mean(late))
 
 
 def adaptation(model: Model) -> None:

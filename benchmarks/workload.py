@@ -7,6 +7,7 @@ import argparse
 from collections import defaultdict
 from dataclasses import replace
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -22,7 +23,7 @@ from trainer.methods.ensemble import PAPER_VARIANTS, Ensemble
 from trainer.methods.peers import TangentLogistic
 from trainer.recipe import Recipe
 
-VARIANTS = {
+VARIANTS: dict[str, dict[str, Any]] = {
     "components only": {"tangent": False},
     "channels only": {"tangent": False, "source": "channels"},
     "the paper's settings, NWFE": PAPER_VARIANTS["nwfe", "components"],
