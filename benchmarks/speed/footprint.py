@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -48,7 +49,9 @@ print(json.dumps([ready, time.perf_counter() - start, resource.getrusage(resourc
 def _launch(*arguments: object, repeats: int = _REPEATS) -> list[float]:
     """Medians of: seconds to the first line, seconds in all, and peak MB. One run first warms the caches."""
     command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-    runs = [json.loads(subprocess.check_output(command)) for _ in range(1 + repeats)]
+    # Without stored bytecode every start would compile its imports again, the peer's most of all.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    runs = [json.loads(subprocess.check_output(command, env=environment)) for _ in range(1 + repeats)]
     return [statistics.median(column) for column in zip(*runs[1:], strict=True)]
 
 
