@@ -204,8 +204,8 @@ def test_evaluate_follows_another_order_and_rate(trained):
     [
         (["--events", "T1=up,T2=down"], "the model knows left, right"),
         (["--calibrate", "20"], "--method ensemble"),
-        (["--calibrate", "20", "--profile", "ann"], "not both"),
-        (["--profile", "ann"], "no profile"),
+        (["--calibrate", "20", "--profile", "p1"], "not both"),
+        (["--profile", "p1"], "no profile"),
     ],
 )
 def test_evaluate_refuses(trained, runs, cli, arguments, message):

@@ -122,14 +122,14 @@ def test_ears_and_eyes_are_inputs_only_on_request():
 
 
 def test_people_and_classes_may_be_named_by_folders(tmp_path):
-    for seed, folder in enumerate(["ann/rest", "ann/task", "bob/rest", "bob/task"]):
+    for seed, folder in enumerate(["p1/rest", "p1/task", "p2/rest", "p2/task"]):
         (tmp_path / folder).mkdir(parents=True)
         save_recording(noise(12, seed), tmp_path / folder / "eeg.edf")
     recipe = Recipe(files="rest/*=rest,task/*=task", subject=r"(\w+)/\w+/eeg")
     sessions = load_dataset(tmp_path / "*/*/eeg.edf", recipe).sessions
     assert [(s.name, s.person, s.labels[0]) for s in sessions[1:3]] == [
-        ("ann/task/eeg.edf", "ann", 1),
-        ("bob/rest/eeg.edf", "bob", 0),
+        ("p1/task/eeg.edf", "p1", 1),
+        ("p2/rest/eeg.edf", "p2", 0),
     ]
 
 

@@ -87,11 +87,11 @@ def test_xdf_markers_stay_on_their_samples_when_the_clock_drifts_and_pauses(tmp_
 def test_two_eeg_streams_need_the_flag(tmp_path):
     times = np.arange(2000) / 200
     path = write_xdf(
-        tmp_path / "a.xdf", [(n, "EEG", 200, times, ROWS * k, NAMES) for k, n in ((1, "Ann"), (2, "Bo"))]
+        tmp_path / "a.xdf", [(n, "EEG", 200, times, ROWS * k, NAMES) for k, n in ((1, "Left"), (2, "Right"))]
     )
-    with pytest.raises(InputError, match=r"'Ann'.*'Bo'.*--stream"):
+    with pytest.raises(InputError, match=r"'Left'.*'Right'.*--stream"):
         read_recording(path)
-    np.testing.assert_array_equal(read_recording(path, ReadOptions(stream="Bo")).samples_uv, 2 * ROWS)
+    np.testing.assert_array_equal(read_recording(path, ReadOptions(stream="Right")).samples_uv, 2 * ROWS)
 
 
 @pytest.mark.parametrize("fdt", [False, True])
