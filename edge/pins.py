@@ -13,12 +13,14 @@ def opening_pins(asked_by: str) -> Iterator[Any]:
     """Yields the gpiozero module. `asked_by` names the setting or the flags that want the pins."""
     import gpiozero
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
+    with warnings.catch_warnings(record=True) as fallbacks:
+        warnings.simplefilter("always", gpiozero.PinFactoryFallback)
+        try:
             yield gpiozero
-    except Exception as error:  # each pin library has errors of its own
-        raise InputError(
-            f"the GPIO pins cannot be opened ({error}); on a Raspberry Pi, install lgpio (the only "
-            f"pin library for a Pi 5) and join the group gpio; elsewhere, remove {asked_by}"
-        ) from error
+        except Exception as error:  # each pin library has errors of its own
+            # gpiozero tries lgpio first, and only warns of why that failed; the error is its last resort's.
+            causes = [w.message for w in fallbacks if w.category is gpiozero.PinFactoryFallback][:1]
+            raise InputError(
+                f"the GPIO pins cannot be opened ({'; '.join(map(str, [*causes, error]))}); on a Raspberry Pi, "
+                f"install lgpio (the only pin library for a Pi 5) and join the group gpio; elsewhere, remove {asked_by}"
+            ) from error

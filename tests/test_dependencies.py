@@ -90,3 +90,8 @@ def test_constraints_pin_everything_within_its_bounds_and_name_no_address():
         [exact] = pin.specifier
         assert exact.operator == "==" and not pin.url
         assert all(exact.version in needed.specifier for needed in RUNTIME if needed.name == pin.name)
+
+
+@pytest.mark.parametrize(("name", "version"), [("onnxruntime", "1.21.0"), ("gpiozero", "2.0.1")])
+def test_releases_that_are_known_to_fail_on_a_pi_are_shut_out(name, version):
+    assert not all(version in needed.specifier for needed in RUNTIME if needed.name == name)
