@@ -69,7 +69,7 @@ class Output:
         """Called before the first report, and again when the model changes."""
 
     def send(self, report: Report) -> None:
-        raise NotImplementedError
+        """Called for each decision."""
 
     def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:
         """All of the amplifier's channels, after `lost_before` missing ones; None is a break of unknown length."""

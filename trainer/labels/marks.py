@@ -53,13 +53,12 @@ def _coded(recording: Recording, class_of: dict[str, str]) -> list[tuple[Event, 
 
 
 @dataclass(frozen=True)
-class Events:
-    """A trial for each event, from `start_s` to `stop_s` after it; or a state, for as long as it lasts."""
+class _Coded:
+    """Codes that stand for classes, and the part of each marked stretch that is used."""
 
     class_of: dict[str, str]
-    start_s: float
+    start_s: float  # from the event, or from an epoch's first sample
     stop_s: float
-    kind: Kind = "trials"
 
     @property
     def window_s(self) -> float:
@@ -68,6 +67,13 @@ class Events:
     @property
     def classes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.class_of.values()))
+
+
+@dataclass(frozen=True)
+class Events(_Coded):
+    """A trial for each event, from `start_s` to `stop_s` after it; or a state, for as long as it lasts."""
+
+    kind: Kind = "trials"
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
         return [
@@ -150,21 +156,10 @@ class Recorded:
 
 
 @dataclass(frozen=True)
-class CutEpochs:
+class CutEpochs(_Coded):
     """Epochs that carry their own labels; `class_of`, if given, picks and renames them."""
 
-    class_of: dict[str, str]
-    start_s: float  # from each epoch's first sample
-    stop_s: float
     kind: Kind = "epochs"
-
-    @property
-    def window_s(self) -> float:
-        return self.stop_s - self.start_s
-
-    @property
-    def classes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.class_of.values()))
 
     def spans(self, recording: Recording, path: Path | None) -> list[Span]:
         if not recording.epochs:
