@@ -180,3 +180,8 @@ class CaptureSource:
 
     def close(self) -> None:
         self._file.close()
+
+
+def open_source(port: str | None, capture: str | None, amplifier: Amplifier) -> PortSource | CaptureSource:
+    """The port if one is named, and otherwise the capture."""
+    return CaptureSource(str(capture), amplifier) if port is None else PortSource(port, amplifier)

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from icaedge.commands.device_options import device_options, parse_settings, port_option
+from icaedge.commands.device_options import capture_option, device_options, parse_settings, port_option
 
 log = logging.getLogger(__name__)
 
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @click.argument("model")
 @port_option
-@click.option("--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port.")
+@capture_option
 @device_options
 @click.option(
     "--profile",
@@ -51,7 +51,7 @@ def command(
     from edge.model import load
     from edge.profile import profile_path, save_profile
     from edge.session import amplifier_for, rows_for
-    from edge.source import CaptureSource, PortSource
+    from edge.source import open_source
 
     shortest = 1.5 * MIN_SECONDS  # the filters' warm-up is not usable
     if not shortest <= seconds <= MAX_SECONDS:
@@ -60,9 +60,7 @@ def command(
     state, path = resting_class(loaded), profile_path(profile)
     amplifier = amplifier_for(loaded.card, device, parse_settings(wiring, settings))
     rows_for(loaded.card, amplifier)
-    with (
-        PortSource(port, amplifier) if port is not None else CaptureSource(str(capture), amplifier) as source
-    ):
+    with open_source(port, capture, amplifier) as source:
         log.info('recording %g s; the wearer must be in the state "%s" throughout', seconds, state)
         with click.progressbar(length=round(seconds), label="good signal", file=sys.stderr) as bar:
             stretches = collect(source, loaded.card, seconds, lambda done: bar.update(int(done) - bar.pos))

@@ -15,6 +15,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 port_option = click.option(
     "--port", metavar="PORT", help="Serial port, such as /dev/ttyUSB0, ttyUSB0 or COM3; `auto` looks for it."
 )
+capture_option = click.option(
+    "--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port."
+)
 _OPTIONS = (
     click.option(
         "--device",

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from icaedge.commands.device_options import device_options, parse_settings, port_option
+from icaedge.commands.device_options import capture_option, device_options, parse_settings, port_option
 from icaedge.commands.stream_options import stream_options
 
 log = logging.getLogger(__name__)
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @click.argument("model")
 @port_option
-@click.option("--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port.")
+@capture_option
 @device_options
 @stream_options
 def command(
@@ -40,7 +40,7 @@ def command(
     from edge.model import load
     from edge.outputs.console import Console
     from edge.session import Fitting, Session, amplifier_for
-    from edge.source import CaptureSource, PortSource
+    from edge.source import open_source
     from edge.stopping import stop_requests
 
     loaded = load(model)
@@ -50,7 +50,7 @@ def command(
         log.warning("this model was trained on simulated EEG: it says nothing about a real person")
     with (
         stop_requests() as stopped,
-        PortSource(port, amplifier) if port is not None else CaptureSource(str(capture), amplifier) as source,
+        open_source(port, capture, amplifier) as source,
         closing(Console()) as console,
     ):
         session = Session(fitting, source)

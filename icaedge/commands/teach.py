@@ -7,7 +7,7 @@ from collections import Counter
 
 import click
 
-from icaedge.commands.device_options import device_options, parse_settings, port_option
+from icaedge.commands.device_options import capture_option, device_options, parse_settings, port_option
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def _ids(context: click.Context, parameter: click.Parameter, text: str | None) -
     help="A name or a path to keep them in.",
 )
 @port_option
-@click.option("--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port.")
+@capture_option
 @device_options
 @click.option(
     "--seconds",
@@ -74,7 +74,7 @@ def command(
     from edge.model import load
     from edge.profile import load_profile, profile_path, save_profile
     from edge.session import amplifier_for, rows_for
-    from edge.source import CaptureSource, PortSource
+    from edge.source import open_source
     from edge.teaching import Network
 
     loaded, path = load(model), profile_path(profile)
@@ -88,9 +88,7 @@ def command(
         before.check_room(learn, before.patterns_in(seconds))
         amplifier = amplifier_for(loaded.card, device, parse_settings(wiring, settings))
         rows_for(loaded.card, amplifier)
-        with (
-            CaptureSource(str(capture), amplifier) if port is None else PortSource(port, amplifier) as source
-        ):
+        with open_source(port, capture, amplifier) as source:
             log.info('recording %g s; keep to "%s" throughout', seconds, learn)
             after = before.learn(learn, collect(source, loaded.card, seconds))
     elif forget is not None:
