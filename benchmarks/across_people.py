@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from edge.card import Card
-from edge.pipeline import Pipeline
-from trainer.dataset import Dataset, Session
+from edge.model.card import Card
+from edge.stages.pipeline import Pipeline
+from trainer.data.dataset import Dataset, Session
 from trainer.methods.ensemble import Ensemble
-from trainer.scoring.predictions import Predictions, join, pipeline_runner, stream_session
-from trainer.scoring.scores import point_scores
+from trainer.validation.predictions import Predictions, join, pipeline_runner, stream_session
+from trainer.validation.scores import point_scores
 
 
 def leave_one_out(dataset: Dataset) -> Iterator[tuple[Dataset, tuple[Session, ...]]]:

@@ -10,12 +10,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from edge.monitor import Config, PageSettings
-from edge.outputs.can_bus import CanSettings
-from edge.outputs.gpio import GpioSettings
-from edge.outputs.mqtt import MqttSettings
-from edge.outputs.trip import TripSettings
+from edge.monitor.outputs.can_bus import CanSettings
+from edge.monitor.outputs.gpio import GpioSettings
+from edge.monitor.outputs.mqtt import MqttSettings
+from edge.monitor.outputs.trip import TripSettings
 from firmware_bridge import amplifiers
-from tests.edge.outputs.reports import free_port, mosquitto
+from tests.edge.monitor.outputs.reports import free_port, mosquitto
 
 DAISY = amplifiers.get("cyton-daisy")
 BUZZER = 18
@@ -30,7 +30,7 @@ def drive_uv(seed, minutes):
 def trained_model(folder):
     """The 16-channel ensemble, fitted on simulated drivers: the real work, though no real accuracy."""
     from trainer.simulator import simulate_drive
-    from trainer.training import train
+    from trainer.train import train
 
     drives = [simulate_drive(seed, 12, DAISY.positions, DAISY.rate_hz).recording for seed in range(3)]
     recipe = {"reaction_times": "251,252:253", "split": "none"}

@@ -14,7 +14,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks import data
 from benchmarks.across_people import fit, leave_one_out, mean_and_error, predict, scores
-from trainer.dataset import Dataset, Session
+from trainer.data.dataset import Dataset, Session
 
 RATE_HZ, WINDOW_S = 128, 2
 BEFORE_S = (30, 2)  # a drowsy window ends this long before a mark; the last seconds hold the button press

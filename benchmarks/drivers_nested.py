@@ -13,14 +13,14 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.across_people import mean_and_error
 from benchmarks.drivers import RATE_HZ, load_drives
-from edge.stages import Clock, RunningMean, Softmax
-from trainer.dataset import Dataset
-from trainer.methods.ensemble.front import Front
-from trainer.methods.ensemble.head import Member, fit_head
+from edge.stages import BlockFlags, RunningMean, Softmax
+from trainer.data.dataset import Dataset
+from trainer.methods.ensemble.classifiers import Member, fit_head
+from trainer.methods.ensemble.features import FeatureExtractor
 from trainer.methods.ensemble.windows import choose_windows, subtract_baselines
 
 CALIBRATION_S = 180  # at the start of each drive; never scored
-FRONT = Front(RATE_HZ, (1.0, 30.0), hop=32, blocks=8, settle=2, cut_epochs=False)
+FRONT = FeatureExtractor(RATE_HZ, (1.0, 30.0), hop=32, blocks=8, settle=2, cut_epochs=False)
 BINS = len(FRONT.frequencies_hz)
 MEMBERS = [Member(name, "lda", row * BINS + np.arange(BINS), 0.5) for row, name in enumerate(("O1", "O2"))]
 
@@ -80,7 +80,7 @@ class Features:
                 rows.append(self.spectra[session.name, *smoothing][later] - baseline)
                 truth.append(session.labels[later])
             p = np.vstack(rows)[:, None]
-            clock = Clock(reset=np.zeros(len(p), bool), ready=np.ones(len(p), bool))
+            clock = BlockFlags(reset=np.zeros(len(p), bool), ready=np.ones(len(p), bool))
             for stage in (head.reducer, head.svm, Softmax()):
                 p = stage.apply(p, clock)
             found.append(roc_auc_score(np.concatenate(truth), p[:, :, 1] @ head.weights))

@@ -7,8 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from edge.calibration import calibrate
-from edge.model import load
+from edge.personalise.calibration import calibrate
+from edge.streaming.model import load
 from firmware_bridge import amplifiers
 from trainer.simulator import save_recording, simulate_drive
 

@@ -16,16 +16,16 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.data import folder
-from edge.card import Card
-from edge.engine import Engine
-from edge.pipeline import Pipeline
+from edge.engines.base import Engine
+from edge.model.card import Card
+from edge.stages.pipeline import Pipeline
 from trainer.export import export_model
 from trainer.ica import fit_ica, whiten
-from trainer.methods.fitting.held_out import DOUBT, Fold, best_setting, inner_folds
-from trainer.methods.fitting.svm import rbf_scores
-from trainer.methods.focused import covariance
-from trainer.methods.generative import classifier
-from trainer.methods.gica import GenerativeICA
+from trainer.methods.channel_subset import covariance
+from trainer.methods.estimation.held_out import PROBABILITY_FLOOR, Fold, best_setting, inner_folds
+from trainer.methods.estimation.svm import rbf_scores
+from trainer.methods.gica import classifier
+from trainer.methods.gica.estimator import GenerativeICA
 from trainer.methods.psd_svm import standard_scale
 
 RATE_HZ = 100.0
@@ -76,7 +76,7 @@ def generative(epochs: Epochs, rhythm: np.ndarray, fit_all: Callable[..., Mappin
     windows = whiten(covariance(rhythm[fit])) @ rhythm
     fits = fit_all(windows[fit], epochs.labels[fit])
     validation = {key: classifier.log_likelihoods(model, windows[held]) for key, model in fits.items()}
-    best, _ = best_setting(validation, epochs.labels[held], DOUBT)
+    best, _ = best_setting(validation, epochs.labels[held], PROBABILITY_FLOOR)
     return epochs.error(classifier.log_likelihoods(fits[best], windows[epochs.test]))
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.data import folder
+from trainer.data.loading import load_dataset
 from trainer.ica import ALGORITHMS, fit_ica
 from trainer.ica.eyes import eye_cleaner
-from trainer.loading import load_dataset
-from trainer.recipe import Recipe
+from trainer.recipes.recipe import Recipe
 
 SOURCES = 16
 COMPONENTS = (20, 64)

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.data import folder
-from trainer.comparison import compare
-from trainer.dataset import Dataset
-from trainer.loading import load_dataset
-from trainer.recipe import Recipe
-from trainer.scoring.text import table
-from trainer.variants import parse_variant, shared_settings
+from trainer.compare import compare
+from trainer.data.dataset import Dataset
+from trainer.data.loading import load_dataset
+from trainer.methods.variants import parse_variant, shared_settings
+from trainer.recipes.recipe import Recipe
+from trainer.validation.text import table
 
 RECIPE = Recipe(
     events="T1=left,T2=right", window="0.5:3.5", band="8:30", subject=r"(S\d+)R", split="recording"

@@ -21,8 +21,8 @@ import numpy as np
 
 from benchmarks import cabin
 from benchmarks.cabin import DAISY
-from edge.alarm import NONE, WARNING, AlarmPolicy
 from edge.monitor import Monitor
+from edge.monitor.alarm import NONE, WARNING, AlarmPolicy
 
 TARGET_MS = 20
 CASES = ("all outputs working", "broker, browsers and standard output stalled", "standard output closed")
@@ -86,7 +86,7 @@ def delays_ms(case, folder, model, counts, seconds):
         pin._set_state = lambda value: (moves.append((time.monotonic(), bool(value))), set_state(value))
         while not decisions or decisions[-1][0] < seconds:
             decisions += [(report.decision.t, report.alarm == WARNING) for report in monitor.turn()]
-        assert not monitor.session.counts.lost, "the machine is too busy: the port fell silent"
+        assert not monitor.runner.counts.lost, "the machine is too busy: the port fell silent"
     del pin._set_state
     written_at = ours.recv()
     player.join()

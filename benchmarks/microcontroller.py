@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import icaedge
-from edge.c_export import export_c
-from edge.ready import ready_names
+from edge.model.c_export import export_c
+from edge.model.ready import ready_names
 from tests.firmware_bridge.kernel import boards
 from trainer.simulator import simulate_drive
 

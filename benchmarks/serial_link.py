@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from firmware_bridge import amplifiers
-from firmware_bridge.link import Link
+from firmware_bridge.transport.link import Link
 
 BLOCK_S = 0.25
 LIVE_S = 10
@@ -49,9 +49,12 @@ def decoding() -> None:
         blocks = [data[start : start + size] for start in range(0, count * size, size)]
         ours, peer = best_cpu_s(partial(decode_all, amplifier, blocks)) / count, "|"
         if data[0] == 0xA0:
-            layout = amplifier.layouts[0]
+            frame_format = amplifier.formats[0]
             one = partial(
-                frame_by_frame, size=layout.size, channels=layout.channels, scale=amplifier.uv_per_count
+                frame_by_frame,
+                size=frame_format.size,
+                channels=frame_format.channels,
+                scale=amplifier.uv_per_count,
             )
             theirs = best_cpu_s(partial(lambda one, blocks: list(map(one, blocks)), one, blocks)) / count
             peer = f"{theirs * 1e6:.0f} | {theirs / ours:.1f}"
@@ -75,7 +78,7 @@ def reading() -> None:
     tty.setraw(slave)
     context = multiprocessing.get_context("fork")
     sent_at = context.RawArray("d", count + 1)
-    arguments = (master, data, amplifier.layouts[0].size, amplifier.rate_hz, sent_at)
+    arguments = (master, data, amplifier.formats[0].size, amplifier.rate_hz, sent_at)
     with Link(os.ttyname(slave), amplifier) as link:
         (sender := context.Process(target=send_frames, args=arguments)).start()
         cpu_s, wakes = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw

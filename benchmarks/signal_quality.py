@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import data
-from edge.card import Card
+from edge.model.card import Card
 from tests.edge.small_models import alpha_pipeline, made_up_eeg
 from trainer.export import export_model
 from trainer.readers import read_recording

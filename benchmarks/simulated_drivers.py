@@ -9,17 +9,17 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from benchmarks.across_people import mean_and_error, predict, print_scores, scores
-from edge.alarm import ALARM, AlarmPolicy, risk
-from edge.calibration import calibrate
-from edge.model import Model
-from edge.profile import Profile
+from edge.model.profile import Profile
+from edge.monitor.alarm import ALARM, AlarmPolicy, risk
+from edge.personalise.calibration import calibrate
 from edge.stages import Spatial
-from edge.stream import Stream
+from edge.streaming.model import Model
+from edge.streaming.stream import Stream
 from firmware_bridge import amplifiers
-from trainer.loading import load_dataset
-from trainer.recipe import Recipe
+from trainer.data.loading import load_dataset
+from trainer.recipes.recipe import Recipe
 from trainer.simulator import Course, Drive, simulate_drive
-from trainer.training import train
+from trainer.train import train
 
 AMPLIFIER = amplifiers.get("cyton-daisy")
 RATE_HZ = AMPLIFIER.rate_hz

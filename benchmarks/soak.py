@@ -108,7 +108,7 @@ def main():
         monitor = stack.enter_context(contextlib.closing(Monitor(config)))
         stack.enter_context(cabin.browser(monitor.outputs["page"].url))
         played, started, last_state = end.span(DAISY).start, time.monotonic(), None
-        while board.position <= played or monitor.session.chunks:
+        while board.position <= played or monitor.runner.chunks:
             for report in monitor.turn():
                 last_state = report.decision.state
                 states[last_state] += 1
@@ -116,9 +116,9 @@ def main():
                 if states.total() % 1000 == 0:
                     gpiozero.Device.pin_factory.pin(cabin.BUZZER).clear_states()  # the mock's own history
                     memory_mb.append(process.memory_info().rss / 1e6)
-            for chunk in monitor.session.chunks:
+            for chunk in monitor.runner.chunks:
                 audit.add(chunk)
-        counts, problems = monitor.session.counts, dict(monitor.controls.problems)
+        counts, problems = monitor.runner.counts, dict(monitor.controls.problems)
 
     unaccounted = (
         counts.received + counts.lost - counts.used - counts.rejected - counts.skipped - counts.waiting

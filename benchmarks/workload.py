@@ -14,14 +14,14 @@ from scipy.special import expit
 
 from benchmarks import data
 from benchmarks.across_people import as_model, fit, leave_one_out, predict, print_scores, scores
-from edge.calibration import calibrate, extras
-from edge.pipeline import Pipeline
-from edge.stages import Clock, RunningMean
-from trainer.dataset import Dataset, Session
-from trainer.loading import load_dataset
+from edge.personalise.calibration import calibrate, extras
+from edge.stages import BlockFlags, RunningMean
+from edge.stages.pipeline import Pipeline
+from trainer.data.dataset import Dataset, Session
+from trainer.data.loading import load_dataset
+from trainer.methods.baselines import TangentLogistic
 from trainer.methods.ensemble import PAPER_VARIANTS, Ensemble
-from trainer.methods.peers import TangentLogistic
-from trainer.recipe import Recipe
+from trainer.recipes.recipe import Recipe
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "components only": {"tangent": False},
@@ -45,7 +45,7 @@ def peer_probabilities(train: Dataset, sessions: tuple[Session, ...], band: tupl
         odds = peer.classifier_.decision_function(
             peer._windows(train.subset([session]).epochs(peer.lead_s)[0])
         )
-        clock = Clock(np.zeros(len(odds), bool), np.ones(len(odds), bool))
+        clock = BlockFlags(np.zeros(len(odds), bool), np.ones(len(odds), bool))
         for name, mix in SMOOTHINGS.items():
             long_mean = RunningMean(round(45 / train.window_s), mix)
             smoothed[name].append(long_mean.apply(odds[:, None, None], clock).ravel())

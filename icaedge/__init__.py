@@ -7,17 +7,17 @@ that the runtime never loads the trainer.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from edge.version import VERSION as __version__
-from icaedge.extras import explaining_missing_extras
+from icaedge.shadowing import refuse_shadows
 
 if TYPE_CHECKING:
-    from edge.decision import Decision
-    from edge.model import Model, load
-    from edge.stream import Stream
-    from firmware_bridge.errors import InputError
-    from trainer.evaluation import evaluate
+    from edge.streaming.decision import Decision
+    from edge.streaming.model import Model, load
+    from edge.streaming.stream import Stream
+    from firmware_bridge.support.errors import InputError
+    from firmware_bridge.support.version import __version__
+    from trainer.evaluate import evaluate
     from trainer.methods import estimator
-    from trainer.training import train
+    from trainer.train import train
 
 __all__ = [
     "Decision",
@@ -32,20 +32,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Decision": "edge.decision",
-    "InputError": "firmware_bridge.errors",
-    "Model": "edge.model",
-    "Stream": "edge.stream",
+    "Decision": "edge.streaming.decision",
+    "InputError": "firmware_bridge.support.errors",
+    "Model": "edge.streaming.model",
+    "Stream": "edge.streaming.stream",
+    "__version__": "firmware_bridge.support.version",
     "estimator": "trainer.methods",
-    "evaluate": "trainer.evaluation",
-    "load": "edge.model",
-    "train": "trainer.training",
+    "evaluate": "trainer.evaluate",
+    "load": "edge.streaming.model",
+    "train": "trainer.train",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'icaedge' has no attribute {name!r}")
+    refuse_shadows(_HOMES[name].partition(".")[0])
+    from icaedge.extras import explaining_missing_extras
+
     with explaining_missing_extras():
         return getattr(importlib.import_module(_HOMES[name]), name)
 

@@ -8,8 +8,8 @@ import sys
 
 import click
 
-from edge.version import VERSION
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.version import VERSION
 from icaedge.extras import explaining_missing_extras
 
 # Each is `command` in icaedge/commands/NAME.py, imported only when asked for, so that `run` starts quickly.

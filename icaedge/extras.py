@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 _TRAIN = (
     "scipy sklearn onnx mne picard pyriemann joblib threadpoolctl matplotlib jinja2 rich edfio pyxdf "

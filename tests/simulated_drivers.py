@@ -5,10 +5,10 @@ from functools import cache
 from pathlib import Path
 
 from firmware_bridge import amplifiers
-from trainer.loading import load_dataset
-from trainer.recipe import Recipe
+from trainer.data.loading import load_dataset
+from trainer.recipes.recipe import Recipe
 from trainer.simulator import Course, simulate_drive
-from trainer.training import train
+from trainer.train import train
 
 AMPLIFIER = amplifiers.get("cyton-daisy")
 CHANNELS, RATE_HZ = tuple(AMPLIFIER.positions), AMPLIFIER.rate_hz

@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from icaedge.extras import explaining_missing_extras
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -3,10 +3,10 @@ import tomllib
 import numpy as np
 import pytest
 
-from edge.calibration import can_calibrate
-from edge.model import load
-from edge.ready import ready_folder
-from edge.stream import Stream
+from edge.model.ready import ready_folder
+from edge.personalise.calibration import can_calibrate
+from edge.streaming.model import load
+from edge.streaming.stream import Stream
 from firmware_bridge import amplifiers
 from tests import simulated_drivers as drivers
 from trainer.readers import conform, read_recording

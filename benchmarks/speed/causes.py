@@ -11,10 +11,10 @@ from onnx import TensorProto, helper
 from benchmarks.speed.decisions import race
 from benchmarks.speed.scipy_peer import scipy_pipeline
 from benchmarks.speed.workloads import Workload
-from edge.fixed import cost
-from edge.fixed.machine import BUILDERS
-from edge.fixed.wiring import Socket
-from edge.onnx_engine import OnnxEngine
+from edge.engines.fixed import cost
+from edge.engines.fixed.machine import BUILDERS
+from edge.engines.fixed.wiring import PlacedStep
+from edge.engines.onnx import OnnxEngine
 
 
 def _idle(graph: bytes, operators: int, work: Workload) -> Callable:
@@ -49,7 +49,7 @@ def _fixed_shares(work: Workload) -> str:
         engine.step(block)
     shared, spent = engine.machine.shared, Counter()
     for value, step in enumerate(engine.machine.params.steps, start=1):
-        operation = BUILDERS[step.kind](Socket(step, value, shared))
+        operation = BUILDERS[step.kind](PlacedStep(step, value, shared))
         spent[step.kind.name.lower()] += np.median(
             race({"": operation}, [shared.values[step.source]] * 200)[0][""]
         )

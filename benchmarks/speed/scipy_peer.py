@@ -15,7 +15,7 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.svm import SVR
 
 from edge import stages
-from edge.pipeline import Pipeline
+from edge.stages.pipeline import Pipeline
 
 Step = Callable[[np.ndarray], np.ndarray]
 

@@ -15,8 +15,8 @@ from sklearn.svm import SVC
 import icaedge
 from benchmarks import data
 from firmware_bridge import amplifiers
-from firmware_bridge.electrodes import canonical
-from trainer.head_model import beneath, dipole_maps
+from firmware_bridge.support.electrodes import canonical
+from trainer.data.head_model import beneath, dipole_maps
 
 REGIONS = ("Fz", "Cz", "C3", "Pz", "Oz")
 

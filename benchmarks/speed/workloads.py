@@ -7,7 +7,7 @@ import numpy as np
 
 import icaedge
 from benchmarks import data
-from edge.model import Model
+from edge.streaming.model import Model
 from trainer.methods import METHODS, method_class
 from trainer.readers import conform, read_recording
 from trainer.simulator import simulate_drive

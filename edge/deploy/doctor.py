@@ -6,19 +6,20 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import numpy as np
 
-from edge.deploy.system_checks import FAIL, OK, WARN, Finding, check_ports, check_power
-from edge.engine import NOT_INSTALLED, onnxruntime_fault
-from edge.model import Model, load
+from edge.deploy.system_checks import FAIL, OK, WARN, CheckResult, check_ports, check_power
+from edge.engines.onnx_probe import NOT_INSTALLED, onnxruntime_fault
 from edge.monitor.config import Config
-from edge.monitor.models import prepare
-from edge.outputs.trip import TripSettings
-from firmware_bridge.discovery import list_ports
-from firmware_bridge.errors import InputError
-from firmware_bridge.port import resolve
+from edge.monitor.outputs.trip import TripSettings
+from edge.monitor.reload import prepare
+from edge.streaming.model import Model, load
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.transport.discovery import list_ports
+from firmware_bridge.transport.port import resolve
 
 _TIMED_BLOCKS = 40
 _TIMING_LIMIT_S = 10.0
@@ -26,11 +27,14 @@ _AMPLE = 4  # times real time; a hot Pi halves its clock, and the outputs need t
 _PACKAGES = {"gpio": "gpiozero", "mqtt": "paho", "can": "can"}
 
 
-def examine(config: Config, from_file: bool) -> Iterator[Finding]:
+def examine(config: Config, from_file: bool) -> Iterator[CheckResult]:
     """`from_file`: the settings are a whole monitor's, and not just a model and a port."""
+    yield from _rivals()
     yield _engine()
     if config.model is None:
-        yield Finding("model", WARN, "none is deployed or named", "deploy one, or run `icaedge doctor MODEL`")
+        yield CheckResult(
+            "model", WARN, "none is deployed or named", "deploy one, or run `icaedge doctor MODEL`"
+        )
     else:
         yield from _model(config, from_file)
     if from_file:
@@ -42,24 +46,35 @@ def examine(config: Config, from_file: bool) -> Iterator[Finding]:
     yield from check_power()
 
 
-def _engine() -> Finding:
+def _rivals() -> Iterator[CheckResult]:
+    """Other distributions that install a top-level package with the name of one of ours."""
+    providers = packages_distributions()
+    for package in ("trainer", "edge", "firmware_bridge"):
+        for rival in sorted(set(providers.get(package, ())) - {"icaedge"}):
+            detail = (
+                f"the distribution {rival} also installs {package!r}, so the two cannot share an environment"
+            )
+            yield CheckResult("packages", FAIL, detail, "install icaedge in a virtual environment of its own")
+
+
+def _engine() -> CheckResult:
     fault = onnxruntime_fault()
     if fault is None:
-        return Finding("engine", OK, "onnx and fixed both run here")
+        return CheckResult("engine", OK, "onnx and fixed both run here")
     detail = f"onnxruntime {fault}, so the fixed engine is used"
     if fault == NOT_INSTALLED:
-        return Finding("engine", OK, detail)
-    return Finding("engine", WARN, detail, "install another version of onnxruntime, or remove it")
+        return CheckResult("engine", OK, detail)
+    return CheckResult("engine", WARN, detail, "install another version of onnxruntime, or remove it")
 
 
-def _model(config: Config, from_file: bool) -> Iterator[Finding]:
+def _model(config: Config, from_file: bool) -> Iterator[CheckResult]:
     try:
         model = load(str(config.model))
         kind = model.engine(config.engine).kind
     except InputError as error:
-        yield Finding("model", FAIL, str(error))
+        yield CheckResult("model", FAIL, str(error))
         return
-    yield Finding(
+    yield CheckResult(
         "model", OK, f"{model.path.name} ({model.card.method}) passes its self-test on the {kind} engine"
     )
     yield headroom(model, kind)
@@ -67,13 +82,13 @@ def _model(config: Config, from_file: bool) -> Iterator[Finding]:
         try:
             prepared = prepare(config)
         except InputError as error:
-            yield Finding("settings", FAIL, str(error))
+            yield CheckResult("settings", FAIL, str(error))
         else:
             detail = prepared.notice or f"the model fits the settings and the {prepared.setup.amplifier.name}"
-            yield Finding("settings", WARN if prepared.notice else OK, detail)
+            yield CheckResult("settings", WARN if prepared.notice else OK, detail)
 
 
-def headroom(model: Model, kind: str) -> Finding:
+def headroom(model: Model, kind: str) -> CheckResult:
     """By the clock, and not by processor time, since whatever else runs here will also run on the road."""
     card, stream = model.card, model.stream(engine=kind)
     block_s = card.hop / card.rate_hz
@@ -86,23 +101,25 @@ def headroom(model: Model, kind: str) -> Finding:
     times = block_s / float(np.mean(spent_s))
     detail = f"{times:.1f} times real time ({1000 * np.mean(spent_s):.2f} ms for a block of {1000 * block_s:.0f} ms)"
     if times >= _AMPLE:
-        return Finding("headroom", OK, detail)
+        return CheckResult("headroom", OK, detail)
     remedy = "stop other programs, cool the board, or train a smaller model"
-    return Finding("headroom", WARN if times > 1 else FAIL, detail, remedy)
+    return CheckResult("headroom", WARN if times > 1 else FAIL, detail, remedy)
 
 
-def _outputs(config: Config) -> Iterator[Finding]:
+def _outputs(config: Config) -> Iterator[CheckResult]:
     chosen = [name for name in ("gpio", "can", "mqtt", "page") if getattr(config, name)]
     missing = [name for name in chosen if name in _PACKAGES and not importlib.util.find_spec(_PACKAGES[name])]
     if missing:
         remedy = f"install icaedge[{','.join(missing)}], or carry its wheels over with `deploy --wheels`"
-        yield Finding("outputs", FAIL, f"the packages for {', '.join(missing)} are missing", remedy)
+        yield CheckResult("outputs", FAIL, f"the packages for {', '.join(missing)} are missing", remedy)
     elif not chosen:
-        yield Finding("outputs", WARN, "nothing would warn the driver", "add [gpio], [page], [mqtt] or [can]")
+        yield CheckResult(
+            "outputs", WARN, "nothing would warn the driver", "add [gpio], [page], [mqtt] or [can]"
+        )
     else:
-        yield Finding("outputs", OK, ", ".join(chosen))
+        yield CheckResult("outputs", OK, ", ".join(chosen))
     if config.gpio and not any(os.access(chip, os.R_OK | os.W_OK) for chip in Path("/dev").glob("gpiochip*")):
-        yield Finding(
+        yield CheckResult(
             "gpio", FAIL, "this user can open no /dev/gpiochip", "join the group gpio, or drop [gpio]"
         )
     if config.can and config.can.interface == "socketcan":
@@ -111,19 +128,19 @@ def _outputs(config: Config) -> Iterator[Finding]:
         yield _room(config.trip)
 
 
-def _can(channel: str) -> Finding:
+def _can(channel: str) -> CheckResult:
     state = Path("/sys/class/net", channel, "operstate")
     if state.exists() and state.read_text("utf-8").strip() != "down":
-        return Finding("can", OK, f"{channel} is up")
-    return Finding(
+        return CheckResult("can", OK, f"{channel} is up")
+    return CheckResult(
         "can", WARN, f"{channel} is down or missing", "bring it up at boot, with the bus's bit rate"
     )
 
 
-def _room(trip: TripSettings) -> Finding:
+def _room(trip: TripSettings) -> CheckResult:
     nearest = next(path for path in (trip.folder, *trip.folder.parents) if os.path.exists(path))
     free_mb = shutil.disk_usage(nearest).free / 1e6
-    finding = Finding("trip_log", OK, f"{free_mb:.0f} MB is free, and the cap is {trip.max_mb:g} MB")
+    finding = CheckResult("trip_log", OK, f"{free_mb:.0f} MB is free, and the cap is {trip.max_mb:g} MB")
     if free_mb >= trip.max_mb:
         return finding
     return dataclasses.replace(

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from edge.deploy import DEFAULT_CONFIG, DEFAULT_FOLDER, receiver
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

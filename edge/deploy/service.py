@@ -12,7 +12,7 @@ from string import Template
 
 from edge.deploy import DEFAULT_FOLDER
 from edge.monitor.config import Config
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 UNIT = Path("/etc/systemd/system/icaedge.service")
 USER = Path("/etc/sysusers.d/icaedge.conf")

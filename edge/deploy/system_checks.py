@@ -12,14 +12,14 @@ _RULES_REMEDY = "install the udev rules with `sudo icaedge service`, then plug t
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     check: str
     status: str
     detail: str
     remedy: str | None = None
 
 
-def check_ports(ports: Sequence[str], root: Path = Path("/")) -> Iterator[Finding]:
+def check_ports(ports: Sequence[str], root: Path = Path("/")) -> Iterator[CheckResult]:
     """`root` is where /proc, /sys and /run are found."""
     running = {_text(path) for path in root.glob("proc/[0-9]*/comm")}
     present = [port for port in ports if os.path.exists(port) or os.name == "nt"]
@@ -28,30 +28,32 @@ def check_ports(ports: Sequence[str], root: Path = Path("/")) -> Iterator[Findin
             yield _permission(port)
             yield from _latency(Path(port).resolve().name, root)
         else:
-            yield Finding(
+            yield CheckResult(
                 "port", FAIL, f"{port} does not exist", "plug it in, or find it with `icaedge ports`"
             )
     if not ports:
-        yield Finding("port", WARN, "no USB serial port is attached", "plug the amplifier in, or give --port")
+        yield CheckResult(
+            "port", WARN, "no USB serial port is attached", "plug the amplifier in, or give --port"
+        )
     yield _modem_manager(present, running, root)
     yield _brltty(running, root)
 
 
-def check_power(root: Path = Path("/")) -> Iterator[Finding]:
+def check_power(root: Path = Path("/")) -> Iterator[CheckResult]:
     """A Pi's own sensor. A car's supply sags, and the Pi then slows down and drops USB devices."""
     for sensor in root.glob("sys/class/hwmon/hwmon*"):
         if _text(sensor / "name") == "rpi_volt":
             if _text(sensor / "in0_lcrit_alarm") == "1":
-                yield Finding(
+                yield CheckResult(
                     "power", WARN, "the supply's voltage is too low", "use a stronger supply or cable"
                 )
             else:
-                yield Finding("power", OK, "no under-voltage at this moment")
+                yield CheckResult("power", OK, "no under-voltage at this moment")
 
 
-def _permission(port: str) -> Finding:
+def _permission(port: str) -> CheckResult:
     if os.name == "nt" or os.access(port, os.R_OK | os.W_OK):
-        return Finding("port", OK, f"this user may open {port}")
+        return CheckResult("port", OK, f"this user may open {port}")
     group = "dialout"
     with suppress(KeyError):
         group = Path(port).group()
@@ -59,28 +61,28 @@ def _permission(port: str) -> Finding:
         remedy = "give it to the group dialout with a udev rule"
     else:
         remedy = f"run `sudo usermod -aG {shlex.quote(group)} $USER`, then log in again"
-    return Finding("port", FAIL, f"this user may not open {port}", remedy)
+    return CheckResult("port", FAIL, f"this user may not open {port}", remedy)
 
 
-def _latency(name: str, root: Path) -> Iterator[Finding]:
+def _latency(name: str, root: Path) -> Iterator[CheckResult]:
     timer_ms = _text(root / "sys/bus/usb-serial/devices" / name / "latency_timer")  # only FTDI has one
     if timer_ms.isdecimal():
         detail = f"the FTDI adapter {name} holds bytes back for {timer_ms} ms"
         yield (
-            Finding("latency", OK, detail)
+            CheckResult("latency", OK, detail)
             if int(timer_ms) <= 2
-            else Finding("latency", WARN, detail, _RULES_REMEDY)
+            else CheckResult("latency", WARN, detail, _RULES_REMEDY)
         )
 
 
-def _modem_manager(ports: Sequence[str], running: set[str], root: Path) -> Finding:
+def _modem_manager(ports: Sequence[str], running: set[str], root: Path) -> CheckResult:
     if "ModemManager" not in running:
-        return Finding("modem_manager", OK, "not running")
+        return CheckResult("modem_manager", OK, "not running")
     exposed = [port for port in ports if "E:ID_MM_DEVICE_IGNORE=1" not in _udev_properties(port, root)]
     if ports and not exposed:
-        return Finding("modem_manager", OK, f"running, and told to leave {', '.join(ports)} alone")
+        return CheckResult("modem_manager", OK, f"running, and told to leave {', '.join(ports)} alone")
     detail = f"running, and may send modem commands to {', '.join(exposed) or 'the amplifier'}"
-    return Finding("modem_manager", WARN, detail, _RULES_REMEDY)
+    return CheckResult("modem_manager", WARN, detail, _RULES_REMEDY)
 
 
 def _udev_properties(port: str, root: Path) -> list[str]:
@@ -88,16 +90,16 @@ def _udev_properties(port: str, root: Path) -> list[str]:
     return _text(root / f"run/udev/data/c{os.major(number)}:{os.minor(number)}").splitlines()
 
 
-def _brltty(running: set[str], root: Path) -> Finding:
+def _brltty(running: set[str], root: Path) -> CheckResult:
     folders = ("etc/udev/rules.d", "usr/lib/udev/rules.d", "lib/udev/rules.d")
     # A file in /etc overrides one of the same name, and an empty one switches it off.
     rules = {
         path.name: _text(path) for folder in reversed(folders) for path in (root / folder).glob("*brltty*")
     }
     if "brltty" not in running and not any(rules.values()):
-        return Finding("brltty", OK, "not in the way")
+        return CheckResult("brltty", OK, "not in the way")
     detail = f"{'running' if 'brltty' in running else 'installed'}, and can seize USB serial adapters"
-    return Finding(
+    return CheckResult(
         "brltty", WARN, detail, "if the port vanishes and nobody needs braille: sudo apt remove brltty"
     )
 

@@ -2,6 +2,6 @@
 
 from edge.monitor.config import Config, read_config
 from edge.monitor.loop import Monitor, run_monitor
-from edge.outputs.page.access import PageSettings
+from edge.monitor.outputs.page.access import PageSettings
 
 __all__ = ["Config", "Monitor", "PageSettings", "read_config", "run_monitor"]

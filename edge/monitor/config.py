@@ -7,18 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from edge.alarm import AlarmSettings
-from edge.gate import Gate
-from edge.outputs.base import Controls, Output
-from edge.outputs.can_bus import CanBus, CanSettings
-from edge.outputs.gpio import Gpio, GpioSettings
-from edge.outputs.mqtt import Mqtt, MqttSettings
-from edge.outputs.page.access import PageSettings
-from edge.outputs.page.server import Page
-from edge.outputs.trip import Trip, TripSettings
-from edge.quality import Limits
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import build, read_toml
+from edge.frontend.quality import Limits
+from edge.monitor.alarm import AlarmSettings
+from edge.monitor.outputs.base import Controls, Output
+from edge.monitor.outputs.can_bus import CanBus, CanSettings
+from edge.monitor.outputs.gpio import Gpio, GpioSettings
+from edge.monitor.outputs.mqtt import Mqtt, MqttSettings
+from edge.monitor.outputs.page.access import PageSettings
+from edge.monitor.outputs.page.server import Page
+from edge.monitor.outputs.trip import Trip, TripSettings
+from edge.sources.connection import Connection
+from edge.streaming.dwell import DwellTrigger
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import build, read_toml
 
 FORMAT = 1
 
@@ -48,9 +49,13 @@ class Config:
     format: int = FORMAT
 
     def __post_init__(self) -> None:
-        Gate(self.threshold or 0.0, self.dwell_s or 0.0)
+        DwellTrigger(self.threshold or 0.0, self.dwell_s or 0.0)
         if "device" in self.amplifier:
             raise InputError("device belongs at the top of the file, not under [amplifier]")
+
+    @property
+    def connection(self) -> Connection:
+        return Connection(self.port, None, self.device, self.amplifier)
 
     def outputs(self) -> dict[str, tuple[Callable[[Any, Controls], Output], Any]]:
         """The class and the settings of each output that is on."""

@@ -8,20 +8,20 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
-from edge.alarm import AlarmPolicy, risk
+from edge.monitor.alarm import AlarmPolicy, risk
 from edge.monitor.config import Config
 from edge.monitor.messages import queued_messages
-from edge.monitor.models import ModelWatcher, Prepared
-from edge.outputs.base import Controls, Output, Report, breakdown
-from edge.outputs.console import Console
-from edge.outputs.dispatch import Dispatcher
-from edge.outputs.page.server import Page
-from edge.session import Session
-from edge.source import PortSource, Source
-from edge.stopping import stop_requests
-from edge.watchdog import Watchdog
+from edge.monitor.outputs.base import Controls, Output, Report, breakdown
+from edge.monitor.outputs.dispatch import Dispatcher
+from edge.monitor.outputs.page.server import Page
+from edge.monitor.outputs.stdout import Stdout
+from edge.monitor.reload import ModelWatcher, Prepared
+from edge.monitor.watchdog import Watchdog
+from edge.sources.base import Source
+from edge.streaming.runner import Runner
+from edge.streaming.stopping import stop_requests
 from firmware_bridge.amplifiers import Amplifier
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -54,9 +54,9 @@ class Monitor:
             self._dispatcher = Dispatcher(self.outputs, self.controls.problems)
             opened.callback(self._dispatcher.close)
             self._begin(first)
-            source = open_source(amplifier) if open_source else PortSource(str(config.port), amplifier, True)
+            source = open_source(amplifier) if open_source else config.connection.open(amplifier, True)
             opened.callback(source.close)
-            self.session = Session(first.fitting, source, clock)
+            self.runner = Runner(source, [first.stream], clock)
             self._models.start()
             opened.callback(self._models.close)
             self._opened = opened.pop_all()
@@ -66,10 +66,10 @@ class Monitor:
         """Wait for a block, for half a second at most, and tell the outputs what came of it."""
         if self._models.ready:
             successor = self._models.ready.pop()
-            self.session.switch(successor.fitting)
+            self.runner.switch(successor.stream)
             self._begin(successor)
             log.info("took up the new model %s", successor.setup.model)
-        decisions = self.session.turn()
+        decisions = self.runner.turn()
         if self._acknowledged.is_set():
             self._acknowledged.clear()
             self.policy.acknowledge()
@@ -80,7 +80,7 @@ class Monitor:
             self._latest = Report(decision, level, danger if self._alarm_classes else None, self.policy.muted)
             self._dispatcher.send(self._latest)
             reports.append(self._latest)
-        for chunk in self.session.chunks:
+        for chunk in self.runner.chunks:
             self._dispatcher.samples(chunk.samples_uv, None if chunk.restarted else chunk.lost)
         self._watchdog.feed()
         if reports and (status := (reports[-1].decision.state, reports[-1].alarm)) != self._status:
@@ -99,7 +99,7 @@ class Monitor:
 
     def _begin(self, prepared: Prepared) -> None:
         self._alarm_classes = prepared.setup.alarm_classes
-        card, settings = prepared.fitting.model.card, self._config.alarm
+        card, settings = prepared.model.card, self._config.alarm
         # A model's own warm-up, however long, is no fault.
         warm_up_s = (card.warmup_blocks + 2) * card.hop / card.rate_hz
         self.policy.settings = dataclasses.replace(settings, blind_s=max(settings.blind_s, warm_up_s))
@@ -119,7 +119,7 @@ def _open_outputs(config: Config, controls: Controls) -> dict[str, Output]:
             outputs[name] = kind(settings, controls)
             opened.callback(outputs[name].close)
         opened.pop_all()
-    return outputs | ({"stdout": Console()} if config.stdout else {})
+    return outputs | ({"stdout": Stdout()} if config.stdout else {})
 
 
 def run_monitor(
@@ -143,4 +143,4 @@ def run_monitor(
             except Exception as error:
                 monitor.break_down(error)
                 raise
-        log.info("%s", monitor.session.summary())
+        log.info("%s", monitor.runner.summary())

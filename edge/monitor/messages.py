@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from edge.outputs.console import write_unbuffered
+from edge.streaming.console import write_unbuffered
 
 _BACKLOG = 256
 _CLOSE_S = 1.0

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edge.recorder import header, marks
-from firmware_bridge.atomic import sync_folder
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.atomic import sync_folder
+from firmware_bridge.support.errors import InputError
 
 if TYPE_CHECKING:
     from firmware_bridge.amplifiers import Amplifier
@@ -26,7 +26,7 @@ _MAX_WAITING = 1000  # annotations; reached only by a trigger line that chatters
 
 
 @dataclass(frozen=True)
-class Signal:
+class SignalInfo:
     """What is being recorded. `limit_uv` is the magnitude of the amplifier's rails."""
 
     channels: tuple[str, ...]
@@ -37,7 +37,7 @@ class Signal:
     reference: str = ""
 
     @classmethod
-    def of(cls, amplifier: "Amplifier", simulated: bool = False, reference: str = "") -> "Signal":
+    def of(cls, amplifier: "Amplifier", simulated: bool = False, reference: str = "") -> "SignalInfo":
         """The amplifier's wired inputs; all of them, if its wiring is not known."""
         channels, (low_uv, high_uv) = amplifier.positions or amplifier.inputs, amplifier.rails_uv
         # Giving up the lowest count keeps all the others exact.
@@ -65,7 +65,7 @@ class BdfWriter:
     costs the record being filled and at worst the one being written.
     """
 
-    def __init__(self, path: Path | str, signal: Signal, started: datetime | None = None) -> None:
+    def __init__(self, path: Path | str, signal: SignalInfo, started: datetime | None = None) -> None:
         self.path, self.signal = Path(path), signal
         flavour = check_destination(self.path)
         header.check_channels(signal.channels)

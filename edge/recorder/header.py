@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 RECORD_COUNT_OFFSET = 236
 ANNOTATION_BYTES = 360  # in each record; a whole number of both 2-byte and 3-byte samples

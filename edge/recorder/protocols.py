@@ -12,7 +12,7 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from edge.recorder import marks
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 MAX_SECONDS = 24 * 3600
 _MAX_NAME = 40
@@ -29,7 +29,7 @@ class Mark(NamedTuple):
     length: int = 0
 
 
-class Moment(NamedTuple):
+class Position(NamedTuple):
     """`stored` samples are in the file; the one being taken at this instant will have the index `live`."""
 
     stored: int
@@ -48,7 +48,7 @@ class Script(Protocol):
     length: float  # in samples; infinite if it runs until stopped
     due: float  # the sample at which it next wants a turn
 
-    def turn(self, now: Moment) -> Turn: ...
+    def turn(self, now: Position) -> Turn: ...
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class _Cued:
         self.due: float = 0
         self._steps, self._rate_hz, self._elapsed_s = steps, rate_hz, 0.0
 
-    def turn(self, now: Moment) -> Turn:
+    def turn(self, now: Position) -> Turn:
         made, cue, sound = [], "", False
         while self.due <= now.stored and self.due < self.length:
             step, start = next(self._steps), int(self.due)
@@ -106,10 +106,10 @@ class _Probe:
     def __init__(self, plan: Plan, rate_hz: float) -> None:
         self.length = math.inf if plan.seconds is None else round(plan.seconds * rate_hz)
         self._random, self._rate_hz = random.Random(plan.seed), rate_hz
-        self._asked: Moment | None = None
+        self._asked: Position | None = None
         self.due: float = self._wait()
 
-    def turn(self, now: Moment) -> Turn:
+    def turn(self, now: Position) -> Turn:
         asked = self._asked
         if asked is None:
             if now.stored < self.due:

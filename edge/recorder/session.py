@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.quality import Quality, describe
-from edge.recorder.bdf import BdfWriter, Signal
-from edge.recorder.protocols import Moment, Script
+from edge.frontend.quality import Quality, describe
+from edge.recorder.bdf import BdfWriter, SignalInfo
+from edge.recorder.protocols import Position, Script
 from edge.recorder.wearer import Wearer
-from edge.source import Source
-from firmware_bridge.decoding import Chunk
-from firmware_bridge.errors import InputError
+from edge.sources.base import Source
+from firmware_bridge.protocol.decoding import Chunk
+from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class SampleClock:
 class Contact:
     """The quality check, on samples however they are cut."""
 
-    def __init__(self, signal: Signal, rails_uv: tuple[float, float]) -> None:
+    def __init__(self, signal: SignalInfo, rails_uv: tuple[float, float]) -> None:
         self._hop = max(8, round(_BLOCK_S * signal.rate_hz))
         self._block_s = self._hop / signal.rate_hz
         self._quality = Quality(signal.channels, signal.rate_hz, self._hop, rails_uv)
@@ -92,7 +92,9 @@ class Contact:
 class Recorder:
     """Records the wired inputs of `source`. Either step ends cleanly once `stopped()` is true."""
 
-    def __init__(self, source: Source, signal: Signal, wearer: Wearer, stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self, source: Source, signal: SignalInfo, wearer: Wearer, stopped: Callable[[], bool]
+    ) -> None:
         self._source, self._signal, self._wearer, self._stopped = source, signal, wearer, stopped
         self._rows = [source.amplifier.inputs.index(name) for name in signal.channels]
         self._heard_at = time.monotonic()
@@ -147,7 +149,7 @@ class Recorder:
                 continue
             clock.arrived(writer.samples, arrival_s, outcome.breaks > breaks)
             now_s = time.monotonic()
-            turn = script.turn(Moment(writer.samples, clock.sample_at(now_s), now_s, wearer.presses()))
+            turn = script.turn(Position(writer.samples, clock.sample_at(now_s), now_s, wearer.presses()))
             if turn.cue:
                 wearer.cue(turn.cue, turn.sound)
             for mark in turn.marks:

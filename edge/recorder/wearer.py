@@ -10,7 +10,7 @@ import time
 from collections import deque
 from typing import Any, Self
 
-from edge.pins import opening_pins
+from firmware_bridge.support.pins import opening_pins
 
 log = logging.getLogger(__name__)
 

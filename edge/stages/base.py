@@ -9,7 +9,7 @@ Shape = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class BlockFlags:
     """For each block: whether the filters start afresh, and whether the short window holds only good signal."""
 
     reset: np.ndarray
@@ -43,6 +43,6 @@ class Stage:
         """How many earlier blocks the output rests on, filter tails and long means aside."""
         return 0
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         """(..., blocks, rows, columns) to the same with the output's rows and columns."""
         raise TypeError(f"{type(self).__name__} only wires other stages together")

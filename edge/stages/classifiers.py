@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from edge.stages.base import Clock, Shape, Stage
+from edge.stages.base import BlockFlags, Shape, Stage
 
 _KERNEL_BATCH = 1 << 21  # kernel values held at once
 
@@ -45,7 +45,7 @@ class Affine(Stage):
         self.require(rows > 0 and groups * outputs % rows == 0, "rows that divide its outputs")
         return rows, groups * outputs // rows
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         y = _by_group(x, len(self.weights)) @ self.weights + self.bias[:, None]
         return y.transpose(1, 0, 2).reshape(*x.shape[:-2], self.rows or len(self.weights), -1)
 
@@ -82,7 +82,7 @@ class KernelSum(Stage):
         exponents = -self.gamma[:, None, None] * distances
         return _softmax(exponents) if self.normalise else np.exp(exponents)
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         groups, count, _ = self.centres.shape
         points = _by_group(x, groups)
         batches = np.array_split(points, 1 + points.shape[1] * groups * count // _KERNEL_BATCH, axis=1)
@@ -97,7 +97,7 @@ class LogSumExp(Stage):
     def output_shape(self, shape: Shape) -> Shape:
         return 1, shape[0]
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         return np.logaddexp.reduce(x, axis=-1)[..., None, :]
 
 
@@ -105,7 +105,7 @@ class LogSumExp(Stage):
 class Softmax(Stage):
     """Each row becomes probabilities."""
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         return _softmax(x)
 
 
@@ -134,7 +134,7 @@ class Vote(Stage):
         tie_break = weights[weights > 0].min() / 2
         return weights * tie_break / (1 + tie_break), weights / (1 + tie_break)
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         soft, hard = self.shares()
         return (soft @ x + hard @ np.eye(x.shape[-1])[x.argmax(axis=-1)])[..., None, :]
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.stages.base import Clock, Shape, Stage
+from edge.stages.base import BlockFlags, Shape, Stage
 
 AR_FLOOR = 1e-12  # on the diagonal, so that silence gives zero coefficients
 
@@ -56,7 +56,7 @@ class Spectrum(_Pooled):
         self.require(self.floor > 0, "a floor above zero")
         return shape[0], self.basis.shape[1] // 2
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         cosines, sines = np.split(np.tensordot(x, self.basis, axes=1), 2, axis=-1)
         return np.log(self.pool(cosines**2 + sines**2) + self.floor)
 
@@ -71,7 +71,7 @@ class Power(_Pooled):
         self.require(self.floor > 0, "a floor above zero")
         return shape[0], 1
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         squares = np.einsum("...n,...n->...", x, x)[..., None] / x.shape[-1]
         return np.log(self.pool(squares) + self.floor)
 
@@ -91,7 +91,7 @@ class Moment(_Pooled):
         self.require(bool(((self.alpha >= 0.1) & (self.alpha <= 8)).all()), "alphas from 0.1 to 8")
         return shape[0], 1
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         return self.pool((np.abs(x) ** self.alpha[:, None]).mean(axis=-1, keepdims=True))
 
 
@@ -111,7 +111,7 @@ class Autoregression(_Pooled):
         self.require(1e-6 <= self.ridge < 1, "a ridge from 1e-6 to 1")
         return shape[0], self.order + 1
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         size = self.order + 1
         lags = sliding_window_view(x, size, axis=-1)
         products = np.swapaxes(lags, -1, -2) @ lags
@@ -132,7 +132,7 @@ class Log(Stage):
         self.require(self.floor > 0, "a floor above zero")
         return shape
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         return np.log(np.maximum(x, 0) + self.floor)
 
 
@@ -151,7 +151,7 @@ class RunningMean(Stage):
         self.require(self.blocks > 0 and 0 <= self.mix <= 1, "at least one block, and a mix from 0 to 1")
         return shape
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         steps = np.moveaxis(x, -3, 0)
         means = np.empty(steps.shape)
         mean, count = np.zeros(steps.shape[1:]), 0

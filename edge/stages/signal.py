@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.stages.base import Clock, Shape, Stage
+from edge.stages.base import BlockFlags, Shape, Stage
 from edge.stages.block_filter import block_matrix
 
 
@@ -21,7 +21,7 @@ class Spatial(Stage):
         self.require(self.matrix.shape[1] == shape[0], f"one column for each of {shape[0]} rows")
         return len(self.matrix), shape[1]
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         return self.matrix @ x
 
 
@@ -58,7 +58,7 @@ class Filter(Stage):
         """M such that [block, state] @ M = [output, next state], for each row."""
         return block_matrix(self.sos, samples, self.decimate)
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         samples = x.shape[-1]
         outputs = samples // self.decimate
         matrix = self.block_matrix(samples)
@@ -93,7 +93,7 @@ class FilterBank(Stage):
         matrices = [block_matrix(sos, samples, 1) for sos in self.sos]
         return np.array([np.pad(m, (0, max(map(len, matrices)) - len(m))) for m in matrices])
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         groups = zip(self.sos, np.split(x, len(self.sos), axis=-2), strict=True)
         return np.concatenate([Filter(sos).apply(rows, clock) for sos, rows in groups], axis=-2)
 
@@ -111,7 +111,7 @@ class Window(Stage):
     def past_blocks(self, shape: Shape) -> int:
         return (self.columns - 1) // shape[1]
 
-    def apply(self, x: np.ndarray, clock: Clock) -> np.ndarray:
+    def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
         step = x.shape[-1]
         if self.columns <= step:
             return x[..., step - self.columns :]

@@ -8,10 +8,10 @@ from typing import Any
 
 from firmware_bridge.amplifiers import cgx, chords, cyton, freeeeg, modulareeg, thinkgear
 from firmware_bridge.amplifiers.base import UNUSED, Amplifier
-from firmware_bridge.decoding import Chunk, Decoder
-from firmware_bridge.electrodes import canonical
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import build, choose, read_toml
+from firmware_bridge.protocol.decoding import Chunk, Decoder
+from firmware_bridge.support.electrodes import canonical
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import build, choose, read_toml
 
 __all__ = ["AMPLIFIERS", "Amplifier", "Chunk", "Decoder", "get"]
 

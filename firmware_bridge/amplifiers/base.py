@@ -7,11 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from firmware_bridge.decoding import Decoder, FrameDecoder
-from firmware_bridge.electrodes import canonical
-from firmware_bridge.errors import InputError
-from firmware_bridge.layout import Layout
-from firmware_bridge.port import Port
+from firmware_bridge.protocol.decoding import Decoder, FrameDecoder
+from firmware_bridge.protocol.frame_format import FrameFormat
+from firmware_bridge.support.electrodes import canonical
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.transport.port import Port
 
 UNUSED = "-"  # in a wiring, an input with no electrode
 
@@ -34,7 +34,7 @@ class Amplifier:
     count_range: tuple[int, int]
     zero_count: int = 0
     wiring: tuple[str, ...] = ()  # the electrode on each input; empty when that is not known
-    layouts: tuple[Layout, ...] = ()  # the frames that it may send, the usual one first
+    formats: tuple[FrameFormat, ...] = ()  # the frames that it may send, the usual one first
     rtscts: bool = False
     calibrated: bool = True  # False while `uv_per_count` is only a typical value
 
@@ -65,15 +65,15 @@ class Amplifier:
 
     @property
     def bytes_per_sample(self) -> float:
-        return self.layouts[0].size
+        return self.formats[0].size
 
     @property
     def cycle_samples(self) -> int | None:
         """After how many samples the counter repeats, if there is one."""
-        layout = self.layouts[0] if self.layouts else None
-        if layout is None or layout.counter_offset is None:
+        frame_format = self.formats[0] if self.formats else None
+        if frame_format is None or frame_format.counter_offset is None:
             return None
-        return round(layout.counter_wrap * layout.size / self.bytes_per_sample)
+        return round(frame_format.counter_wrap * frame_format.size / self.bytes_per_sample)
 
     def rows(self, channels: Sequence[str]) -> list[int]:
         """The row of each of `channels`. With no wiring known, they are taken to be wired in order."""
@@ -108,7 +108,7 @@ class Amplifier:
         return self.firmware().send(self.counts(samples_uv), codes)
 
     def decoder(self) -> Decoder:
-        return FrameDecoder(self.layouts, self.uv_per_count, self.zero_count)
+        return FrameDecoder(self.formats, self.uv_per_count, self.zero_count)
 
     def firmware(self) -> "Firmware":
         return Firmware(self)
@@ -143,6 +143,6 @@ class Firmware:
 
     def send(self, counts: np.ndarray, codes: np.ndarray | None = None) -> bytes:
         """The bytes for the next (channels, samples) counts."""
-        data = self.amplifier.layouts[0].pack(counts, self.sent, codes)
+        data = self.amplifier.formats[0].pack(counts, self.sent, codes)
         self.sent += counts.shape[1]
         return data

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.amplifiers.base import Amplifier
-from firmware_bridge.layout import Layout, Trigger, Words
-from firmware_bridge.port import Port
+from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
+from firmware_bridge.transport.port import Port
 
 _QUICK_20 = (
     *("F7", "Fp1", "Fp2", "F8", "F3", "Fz", "F4", "C3", "Cz", "P8"),
@@ -38,13 +38,13 @@ def cgx(gain: float = 3, channels: int = 20) -> Amplifier:
         uv_per_count=_FULL_RANGE_UV / gain / 2**21,
         count_range=(-(2**20), 2**20 - 1),
         wiring=_QUICK_20 if channels == len(_QUICK_20) else (),
-        layouts=tuple(_frame(channels, extra, tail) for extra, tail in _VARIANTS),
+        formats=tuple(_frame(channels, extra, tail) for extra, tail in _VARIANTS),
     )
 
 
-def _frame(channels: int, extra: int, tail: int) -> Layout:
+def _frame(channels: int, extra: int, tail: int) -> FrameFormat:
     status = 2 + 3 * (channels + extra)
-    return Layout(
+    return FrameFormat(
         size=status + 4 + tail,
         sync=b"\xff",
         counter_offset=1,

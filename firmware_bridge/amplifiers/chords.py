@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from firmware_bridge.amplifiers.base import Amplifier, Firmware
-from firmware_bridge.layout import Layout, Words
-from firmware_bridge.port import NoAnswer, Port, WrongAmplifier, ask, drain
-from firmware_bridge.settings import choose
+from firmware_bridge.protocol.frame_format import FrameFormat, Words
+from firmware_bridge.support.settings import choose
+from firmware_bridge.transport.port import NoAnswer, Port, WrongAmplifier, ask, drain
 
 
 class Board(NamedTuple):
@@ -41,7 +41,7 @@ def chords(board: str = "UNO-R3", channels: int | None = None) -> Amplifier:
     channels = channels or usual
     size = 4 + 2 * channels
     high_bytes = ((offset, bytes(range(2 ** (bits - 8)))) for offset in range(3, size - 1, 2) if bits < 16)
-    frame = Layout(
+    frame = FrameFormat(
         size=size,
         sync=b"\xc7\x7c",
         counter_offset=2,
@@ -60,7 +60,7 @@ def chords(board: str = "UNO-R3", channels: int | None = None) -> Amplifier:
         calibrated=False,
         count_range=(0, 2**bits - 1),
         zero_count=2 ** (bits - 1),
-        layouts=(frame,),
+        formats=(frame,),
     )
 
 

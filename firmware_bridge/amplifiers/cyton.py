@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.amplifiers.base import Amplifier, Firmware, warn_once
-from firmware_bridge.decoding import Chunk, Decoder, FrameDecoder
-from firmware_bridge.errors import InputError
-from firmware_bridge.framing import Run
-from firmware_bridge.layout import Layout, Trigger, Words
-from firmware_bridge.port import NoAnswer, Port, WrongAmplifier, ask, drain
+from firmware_bridge.protocol.decoding import Chunk, Decoder, FrameDecoder
+from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
+from firmware_bridge.protocol.framing import Run
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.transport.port import NoAnswer, Port, WrongAmplifier, ask, drain
 
 _BOARD = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 _DAISY = ("F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
 _CHANNEL_LETTERS = b"12345678QWERTYUI"
 _GAINS = (1, 2, 4, 6, 8, 12, 24)  # by their code in a channel command
 _REFERENCE_UV = 4_500_000
-_FRAME = Layout(
+_FRAME = FrameFormat(
     size=33,
     sync=b"\xa0",
     counter_offset=1,
@@ -55,7 +55,7 @@ def _describe(name: str, wiring: tuple[str, ...], gain: float, markers: bool) ->
         uv_per_count=_REFERENCE_UV / gain / (2**23 - 1),
         count_range=(-(2**23), 2**23 - 1),
         wiring=wiring,
-        layouts=(_FRAME,),
+        formats=(_FRAME,),
         gain=int(gain),
         markers=markers,
     )
@@ -72,7 +72,7 @@ class Cyton(Amplifier):
 
     def decoder(self) -> Decoder:
         kind = _DaisyDecoder if self.channels == 16 else FrameDecoder
-        return kind(self.layouts, self.uv_per_count, banner=_MAKER)
+        return kind(self.formats, self.uv_per_count, banner=_MAKER)
 
     def firmware(self) -> Firmware:
         return _CytonFirmware(self)

@@ -1,7 +1,7 @@
 """FreeEEG32: 32 channels at 512 Hz, streaming from power-on."""
 
 from firmware_bridge.amplifiers.base import Amplifier
-from firmware_bridge.layout import Layout, Words
+from firmware_bridge.protocol.frame_format import FrameFormat, Words
 
 _REFERENCE_UV = 2_500_000
 _FRAME_SIZES = (105, 106)  # the firmware's, and that of BrainFlow's emulator
@@ -15,8 +15,8 @@ def freeeeg32(gain: float = 8) -> Amplifier:
         baud=921600,
         uv_per_count=_REFERENCE_UV / gain / (2**23 - 1),
         count_range=(-(2**23), 2**23 - 1),
-        layouts=tuple(
-            Layout(
+        formats=tuple(
+            FrameFormat(
                 size=size,
                 sync=b"\xa0",
                 counter_offset=1,

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from firmware_bridge.amplifiers.base import Amplifier, Firmware
-from firmware_bridge.errors import InputError
-from firmware_bridge.layout import Layout, Trigger, Words
-from firmware_bridge.port import Port, drain
-from firmware_bridge.settings import build
+from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import build
+from firmware_bridge.transport.port import Port, drain
 
 MAX_FRAME_BYTES = 2048
 MAX_CHANNELS = 256
@@ -41,27 +41,27 @@ def describe(table: dict[str, Any], settings: dict[str, Any], path: str) -> Ampl
     description = build(_Description, table, path)
     if missing := [key for key in ("rate_hz", "uv_per_count") if key not in settings]:
         raise InputError(f"{path} lacks {' and '.join(missing)}; add it above [frame]")
-    layout = _layout(description.frame, f"{path} [frame]")
-    bits = 8 * layout.words.size if description.frame.bits is None else description.frame.bits
-    if not 2 <= bits <= 8 * layout.words.size:
-        raise InputError(f"{path} [frame]: bits must be from 2 to {8 * layout.words.size}, not {bits}")
+    frame_format = _frame_format(description.frame, f"{path} [frame]")
+    bits = 8 * frame_format.words.size if description.frame.bits is None else description.frame.bits
+    if not 2 <= bits <= 8 * frame_format.words.size:
+        raise InputError(f"{path} [frame]: bits must be from 2 to {8 * frame_format.words.size}, not {bits}")
     half = 2 ** (bits - 1)
-    zero = 0 if layout.words.signed else half
+    zero = 0 if frame_format.words.signed else half
     return HomeMade(
         name=Path(path).name,
         rate_hz=settings["rate_hz"],
-        channels=layout.channels,
+        channels=frame_format.channels,
         baud=115200,
         uv_per_count=settings["uv_per_count"],
         count_range=(zero - half, zero + half - 1),
         zero_count=zero,
-        layouts=(layout,),
+        formats=(frame_format,),
         start_command=description.start.encode(),
         stop_command=description.stop.encode(),
     )
 
 
-def _layout(frame: _Frame, where: str) -> Layout:
+def _frame_format(frame: _Frame, where: str) -> FrameFormat:
     try:
         sync, end = bytes.fromhex(frame.sync), bytes.fromhex(frame.end)
     except ValueError:
@@ -91,7 +91,7 @@ def _layout(frame: _Frame, where: str) -> Layout:
                 )
             if owners.setdefault(offset, name) != name:
                 raise InputError(f"{where}: {owners[offset]} and {name} overlap at offset {offset}")
-    return Layout(
+    return FrameFormat(
         size=frame.size,
         sync=sync,
         channels=frame.channels,

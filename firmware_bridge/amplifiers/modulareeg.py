@@ -1,9 +1,9 @@
 """The ModularEEG P2 protocol, as in Olimex's EEG-SMT and SHIELD-EKG-EMG. It streams from power-on."""
 
 from firmware_bridge.amplifiers.base import Amplifier
-from firmware_bridge.layout import Layout, Trigger, Words
+from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
 
-_FRAME = Layout(
+_FRAME = FrameFormat(
     size=17,
     sync=b"\xa5\x5a\x02",
     counter_offset=3,
@@ -25,5 +25,5 @@ def modulareeg() -> Amplifier:
         calibrated=False,
         count_range=(0, 1023),
         zero_count=512,
-        layouts=(_FRAME,),
+        formats=(_FRAME,),
     )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.amplifiers.base import Amplifier, Firmware
-from firmware_bridge.decoding import Chunk, Decoder
-from firmware_bridge.port import Port
+from firmware_bridge.protocol.decoding import Chunk, Decoder
+from firmware_bridge.transport.port import Port
 
 _SYNC = b"\xaa\xaa"
 _RAW_ROW = b"\x80\x02"

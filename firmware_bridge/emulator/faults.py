@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.amplifiers import Amplifier
-from firmware_bridge.electrodes import canonical
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import choose
+from firmware_bridge.support.electrodes import canonical
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
 
 # The wearer's EEG goes on during an outage, so its samples are lost.
 OUTAGES = {

@@ -13,7 +13,7 @@ import numpy as np
 from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.emulator.faults import ARTEFACTS, OUTAGES, Fault, parse_fault, spoil
 from firmware_bridge.emulator.wires import MemoryWire, PseudoTerminal, Wire
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 _TICK_S = 0.008  # half the spacing of an FTDI adapter's bursts
 _BATCH_BYTES = 16384

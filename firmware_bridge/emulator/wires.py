@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 from typing import Protocol
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.port import IN_PROCESS, READ_TIMEOUT_S, PortBusy, PortMissing
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.transport.port import IN_PROCESS, READ_TIMEOUT_S, PortBusy, PortMissing
 
 _BUFFER_BYTES = 4096  # as in a terminal driver
 _SETTLE_S = 0.3  # clients empty their input just after they open a port

@@ -1,4 +1,4 @@
-/* Integer building blocks; edge/fixed/arithmetic.py in icaedge defines their bits. */
+/* Integer building blocks; edge/engines/fixed/arithmetic.py in icaedge defines their bits. */
 #include "icaedge_internal.h"
 
 /* Chebyshev fits on [0, 1] in Q30, highest power first: ln(1 + u) and 2^-u. */

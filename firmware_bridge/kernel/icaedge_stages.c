@@ -1,5 +1,5 @@
 /* The stages. Values are 32 bits and sums 64; `icaedge_check` has shown that no sum can overflow.
- * edge/fixed/ in icaedge defines their bits, under the same names. */
+ * edge/engines/fixed/ in icaedge defines their bits, under the same names. */
 #include "icaedge_internal.h"
 
 #define LOG2E INT64_C(1549082005) /* Q30 */

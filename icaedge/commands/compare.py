@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from icaedge.commands.training_options import (
+from icaedge.options.training import (
     calibrate_option,
     fitting_options,
     json_option,
@@ -51,10 +51,10 @@ def command(
     \b
       icaedge compare run*.edf --events T1=left,T2=right --window 0.5:3.5 --methods auto,gica,rice
     """
-    from trainer.comparison import compare
-    from trainer.scoring.plot import check_plot_path, save_plot
-    from trainer.scoring.text import describe_comparison
-    from trainer.variants import split_list
+    from trainer.compare import compare
+    from trainer.methods.variants import split_list
+    from trainer.validation.plot import check_plot_path, save_plot
+    from trainer.validation.text import describe_comparison
 
     if plot:
         check_plot_path(plot)

@@ -28,7 +28,7 @@ def command(page: bool, speed: float | None, seed: int, out: Path | None) -> Non
     """
     if speed is not None and (math.isnan(speed) or not 0 < speed <= _FASTEST):
         raise click.BadParameter(f"must be above 0 and at most {_FASTEST:g}", param_hint="--speed")
-    from trainer.demo import run_demo
+    from icaedge.demo import run_demo
 
     run_demo(seed, speed or (_PAGE_SPEED if page else _SPEED), out, _show if page else None)
 

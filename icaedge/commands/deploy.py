@@ -51,7 +51,8 @@ def command(
     or --runtime.
     """
     from edge.deploy.sender import CutOff, Device, Parcel, find_wheels, send
-    from edge.model import CARD_FILE, NEEDED_FILES, load
+    from edge.model.files import CARD_FILE, NEEDED_FILES
+    from edge.streaming.model import load
 
     if len(arguments) != (1 if rollback else 2):
         raise click.UsageError("give MODEL USER@HOST, or --rollback USER@HOST")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from icaedge.commands.training_options import calibrate_option, given, json_option, label_options
+from icaedge.options.training import calibrate_option, given, json_option, label_options
 
 
 @click.command(short_help="Score a model on recordings.")
@@ -29,8 +29,8 @@ def command(
 
     They are labelled by the rule stored in the model, unless a labelling option gives another.
     """
-    from trainer.evaluation import evaluate
-    from trainer.scoring.text import describe_scores
+    from trainer.evaluate import evaluate
+    from trainer.validation.text import describe_scores
 
     scores = evaluate(model, paths, engine=engine, profile=profile, calibrate=calibrate, labels=given(flags))
     click.echo(json.dumps(scores) if as_json else describe_scores(scores, scores["simulated"]))

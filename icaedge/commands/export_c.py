@@ -15,8 +15,8 @@ def command(model: str, out: Path, profile: str | None) -> None:
     The folder gets the kernel, the model as a constant array, a self-test, and a CMake example that turns
     Cyton frames into decisions. The kernel uses no heap and no floating point.
     """
-    from edge.c_export import export_c
-    from edge.model import load
+    from edge.model.c_export import export_c
+    from edge.streaming.model import load
 
     kib = {part: size / 1024 for part, size in export_c(load(model), out, profile).items()}
     click.echo(

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from firmware_bridge.errors import InputError
-from icaedge.commands.device_options import choose_amplifier, device_options
-from icaedge.commands.reading_options import reading_options
+from firmware_bridge.support.errors import InputError
+from icaedge.options.device import choose_amplifier, device_options
+from icaedge.options.reading import reading_options
 
 _MOST_SHOWN = 40  # items of a list in the readable form
 _NEVER_CAPTURES = (".edf", ".bdf", ".fif", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt", ".npy")
@@ -35,8 +35,8 @@ def command(
     For a recording: its EEG channels, rate and events, what was left out, and anything suspect. A capture
     needs --device. Captures and models need only the runtime install.
     """
-    from edge.ready import ready_names
-    from firmware_bridge import capture
+    from edge.model.ready import ready_names
+    from firmware_bridge.transport import capture
 
     path = Path(file)
     if (
@@ -54,8 +54,8 @@ def command(
 
 def _is_capture(path: Path, device: str | None) -> bool:
     """Decided without the trainer, which a Pi lacks. --device does not turn a recording into a capture."""
-    from firmware_bridge import capture
-    from firmware_bridge.text import unreadable
+    from firmware_bridge.support.text import unreadable
+    from firmware_bridge.transport import capture
 
     if not os.path.isfile(path) or path.suffix.lower() in _NEVER_CAPTURES:
         return False
@@ -74,7 +74,7 @@ def _is_capture(path: Path, device: str | None) -> bool:
 
 def _recording_facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
     from trainer.readers import ReadOptions, expand, read_recording
-    from trainer.readers.source import some
+    from trainer.readers.contents import some
     from trainer.readers.summary import summarise
 
     paths = expand([file])
@@ -88,7 +88,7 @@ def _recording_facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
 def _model_facts(name: str) -> dict[str, Any]:
     from dataclasses import asdict
 
-    from edge.model import load
+    from edge.streaming.model import load
 
     model = load(name)
     card = asdict(model.card)

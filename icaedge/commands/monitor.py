@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from icaedge.commands.device_options import device_options, parse_settings, port_option
-from icaedge.commands.stream_options import stream_options
+from icaedge.options.device import device_options, parse_settings, port_option
+from icaedge.options.stream import stream_options
 
 
 @click.command()
@@ -43,7 +43,7 @@ def command(
     see docs/monitor.md. A research aid, not a certified safety device.
     """
     from edge.monitor import Config, PageSettings, read_config, run_monitor
-    from edge.outputs.trip import TripSettings
+    from edge.monitor.outputs.trip import TripSettings
 
     changes = {name: value for name, value in flags.items() if value is not None and value is not False}
     if target and not file and target.lower().endswith(".toml"):

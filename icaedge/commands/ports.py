@@ -18,7 +18,7 @@ def command(names: tuple[str, ...], listen_only: bool, as_json: bool) -> None:
     Examines every USB and Bluetooth port, or only those named. It listens first, and sends nothing that
     could harm a supported amplifier.
     """
-    from firmware_bridge.discovery import survey
+    from firmware_bridge.transport.discovery import survey
 
     findings = survey(names, probe=not listen_only)
     if as_json:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from firmware_bridge.errors import InputError
-from icaedge.commands.device_options import choose_amplifier, device_options, port_option
+from firmware_bridge.support.errors import InputError
+from icaedge.options.device import choose_amplifier, device_options, port_option
 
 if TYPE_CHECKING:
     from edge.recorder.session import Outcome
@@ -64,18 +64,18 @@ def command(
     reaction  a beep every 5 to 10 s, answered by a key or the button;
               until Ctrl-C. For a simulator, never for the road.
     """
-    from edge.recorder.bdf import Signal, check_destination
+    from edge.recorder.bdf import SignalInfo, check_destination
     from edge.recorder.header import check_channels
     from edge.recorder.protocols import PROTOCOLS, Plan
     from edge.recorder.session import Recorder
     from edge.recorder.wearer import Wearer
-    from edge.source import PortSource
-    from edge.stopping import stop_requests
-    from firmware_bridge.settings import choose
+    from edge.sources.serial import PortSource
+    from edge.streaming.stopping import stop_requests
+    from firmware_bridge.support.settings import choose
 
     check_destination(out)
     amplifier = choose_amplifier(device, wiring, settings)
-    signal = Signal.of(amplifier, simulated, reference)
+    signal = SignalInfo.of(amplifier, simulated, reference)
     check_channels(signal.channels)
     names = () if classes is None else tuple(name.strip() for name in classes.split(","))
     protocol = choose(protocol, PROTOCOLS, "--protocol")

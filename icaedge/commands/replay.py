@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from firmware_bridge.errors import InputError
-from icaedge.commands.device_options import choose_amplifier, device_options
-from icaedge.commands.reading_options import reading_options
+from firmware_bridge.support.errors import InputError
+from icaedge.options.device import choose_amplifier, device_options
+from icaedge.options.reading import reading_options
 
 log = logging.getLogger(__name__)
 
@@ -52,9 +52,9 @@ def command(
     """
     import numpy as np
 
-    from edge.stopping import stop_requests
-    from firmware_bridge.capture import read_capture
+    from edge.streaming.stopping import stop_requests
     from firmware_bridge.emulator import Emulator, parse_fault
+    from firmware_bridge.transport.capture import read_capture
 
     if os.name != "posix":
         raise InputError(
@@ -66,7 +66,7 @@ def command(
     if file.suffix.lower() in _CAPTURE_SUFFIXES:
         source, triggers = read_capture(file, amplifier), None
     else:
-        from trainer.playback import as_amplified
+        from trainer.data.playback import as_amplified
         from trainer.readers import ReadOptions, read_recording
 
         source, triggers = as_amplified(read_recording(file, ReadOptions(**reading)), amplifier)

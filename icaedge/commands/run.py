@@ -1,16 +1,11 @@
 """`icaedge run`"""
 
-import logging
-import math
-from contextlib import closing
 from typing import Any
 
 import click
 
-from icaedge.commands.device_options import capture_option, device_options, parse_settings, port_option
-from icaedge.commands.stream_options import stream_options
-
-log = logging.getLogger(__name__)
+from icaedge.options.device import capture_option, connect, device_options, port_option
+from icaedge.options.stream import stream_options
 
 
 @click.command()
@@ -35,31 +30,6 @@ def command(
     trained for. Each decision is one JSON line, or a live view on a terminal. `label` is null unless
     `state` is "ok". For alarms and unattended use, see `icaedge monitor`.
     """
-    if (port is None) == (capture is None):
-        raise click.UsageError("give either --port or --capture")
-    from edge.model import load
-    from edge.outputs.console import Console
-    from edge.session import Fitting, Session, amplifier_for
-    from edge.source import open_source
-    from edge.stopping import stop_requests
+    from edge.streaming.run import run_model
 
-    loaded = load(model)
-    amplifier = amplifier_for(loaded.card, device, parse_settings(wiring, settings))
-    fitting = Fitting(loaded, amplifier, **options)
-    if loaded.card.simulated:
-        log.warning("this model was trained on simulated EEG: it says nothing about a real person")
-    with (
-        stop_requests() as stopped,
-        open_source(port, capture, amplifier) as source,
-        closing(Console()) as console,
-    ):
-        session = Session(fitting, source)
-        t, last_t = 0.0, (seconds or math.inf) - 1e-9
-        while t < last_t and not source.ended and not stopped():
-            for decision in session.turn():
-                console.show(decision.to_dict())
-                if (t := decision.t) >= last_t:
-                    break
-    log.info("%s", session.summary())
-    if source.ended and fitting.stream.counts.used < loaded.card.warmup_blocks * loaded.card.hop:
-        log.warning("%s holds too little good signal for the model to warm up", capture)
+    run_model(model, connect(port, capture, device, wiring, settings), seconds, **options)

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from edge.deploy import DEFAULT_CONFIG
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def command(config_path: Path, root: Path | None) -> None:
     """
     from edge.deploy.service import UNIT, Service, first_settings, lasting_python
     from edge.monitor.config import read_config
-    from firmware_bridge.atomic import write_bytes
+    from firmware_bridge.support.atomic import write_bytes
 
     if sys.platform != "linux":
         raise InputError("the service needs Linux with systemd; run this on the device")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -1,15 +1,11 @@
 """`icaedge teach`"""
 
 import json
-import logging
 import re
-from collections import Counter
 
 import click
 
-from icaedge.commands.device_options import capture_option, device_options, parse_settings, port_option
-
-log = logging.getLogger(__name__)
+from icaedge.options.device import capture_option, connect, device_options, port_option
 
 _MOST_IDS = 10_000
 
@@ -68,41 +64,9 @@ def command(
     """
     if (learn is not None) + (forget is not None) + listing != 1:
         raise click.UsageError("give one of --learn CLASS, --forget IDS and --list")
-    if learn is not None and (port is None) == (capture is None):
-        raise click.UsageError("--learn needs either --port or --capture")
-    from edge.collect import MAX_SECONDS, collect
-    from edge.model import load
-    from edge.profile import load_profile, profile_path, save_profile
-    from edge.session import amplifier_for, rows_for
-    from edge.source import open_source
-    from edge.teaching import Network
+    from edge.personalise.sitting import teach_patterns
+    from edge.streaming.model import load
 
-    loaded, path = load(model), profile_path(profile)
-    before = after = Network.of(loaded, load_profile(path) if path.exists() else None)
-    if learn is not None:
-        seconds = before.pattern_s if seconds is None else seconds
-        if not before.pattern_s - 1e-6 <= seconds <= MAX_SECONDS:
-            raise click.UsageError(
-                f"--seconds must be from {before.pattern_s:g} (one pattern) to {MAX_SECONDS}, not {seconds:g}"
-            )
-        before.check_room(learn, before.patterns_in(seconds))
-        amplifier = amplifier_for(loaded.card, device, parse_settings(wiring, settings))
-        rows_for(loaded.card, amplifier)
-        with open_source(port, capture, amplifier) as source:
-            log.info('recording %g s; keep to "%s" throughout', seconds, learn)
-            after = before.learn(learn, collect(source, loaded.card, seconds))
-    elif forget is not None:
-        after = before.forget(forget)
-
-    if not listing:
-        taught = after.profile()
-        loaded.engine("fixed", taught)  # what the integers cannot hold is refused now, not at the next start
-        save_profile(taught, path)
-        counts = Counter(pattern.label for pattern in after.patterns)
-        held = ", ".join(f"{counts[name]} of {name}" for name in after.classes)
-        log.info("%s now holds %s; use it with --profile %s", path, held, profile)
-    elif not path.exists():
-        log.info("there is no profile at %s; these are the model's own patterns", path)
-    shown = set(before.patterns) if listing else set(before.patterns) ^ set(after.patterns)
-    for pattern in sorted(shown, key=lambda pattern: pattern.id):
+    lesson = None if learn is None else (learn, connect(port, capture, device, wiring, settings))
+    for pattern in teach_patterns(load(model), profile, lesson, forget, seconds):
         click.echo(json.dumps({"id": pattern.id, "class": pattern.label, "taught": pattern.taught}))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from icaedge.commands.training_options import fitting_options, json_option, label_options, recipe_from
+from icaedge.options.training import fitting_options, json_option, label_options, recipe_from
 
 
 @click.command(short_help="Train a model on recordings.")
@@ -29,8 +29,8 @@ def command(paths: tuple[str, ...], out: str, jobs: int | None, as_json: bool, *
       icaedge train run*.edf --events T1=left,T2=right --window 0.5:3.5 --out hands
       icaedge train drives/ --reaction-times 251,252:253 --subject 's(\\d+)' --out driver
     """
-    from trainer.scoring.text import describe_scores
-    from trainer.training import train
+    from trainer.train import train
+    from trainer.validation.text import describe_scores
 
     card = train(paths, out, recipe=recipe_from(flags), jobs=jobs).card
     click.echo(json.dumps(card.scores) if as_json else describe_scores(card.scores, card.simulated))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 
 @click.command()
@@ -22,9 +22,9 @@ def command(folder: Path, out: Path | None, as_json: bool) -> None:
     FOLDER is one trip, or the monitor's trip log, whose newest trip is then taken.
     The page needs no network and holds no EEG.
     """
-    from edge.trip.page import render
-    from edge.trip.summary import find_trip, summarise
-    from firmware_bridge.atomic import write_bytes
+    from edge.monitor.trip.page import render
+    from edge.monitor.trip.summary import find_trip, summarise
+    from firmware_bridge.support.atomic import write_bytes
 
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out is {out}, but the summary is a web page; end the name in .html")

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from edge.card import Card
-from edge.pipeline import Pipeline
+from edge.model.card import Card
 from edge.stages import Affine, Filter, Power, RunningMean, Softmax, Spatial
+from edge.stages.pipeline import Pipeline
 from firmware_bridge import amplifiers
 
 CYTON = amplifiers.get("cyton")

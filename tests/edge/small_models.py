@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from edge.card import Card
-from edge.pipeline import Pipeline
+from edge.model.card import Card
 from edge.stages import (
     Affine,
     Autoregression,
@@ -23,6 +22,7 @@ from edge.stages import (
     Vote,
     Window,
 )
+from edge.stages.pipeline import Pipeline
 from trainer.export import export_model
 
 CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from edge.model import Model, load
+from edge.streaming.model import Model, load
 from trainer.methods import METHODS
-from trainer.variants import PEERS
+from trainer.methods.variants import PEERS
 
 MOTOR = "FC3,FC1,FCz,FC2,FC4,C5,C3,C1,Cz,C2,C4,C6,CP3,CP1,CP2,CP4"
 NAMES = [name for name in METHODS if name not in PEERS]
@@ -36,7 +36,7 @@ def real_model(data, tmp_path_factory):
 
     def get(name):
         from trainer.readers import conform, read_recording
-        from trainer.training import train
+        from trainer.train import train
 
         if name == "ensemble":
             recipe, taught, unseen = _STATES, "eegmat/Subject0[0-3]_?.edf", "eegmat/Subject09_?.edf"

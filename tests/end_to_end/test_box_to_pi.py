@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from edge.model import load
-from edge.trip import store
-from edge.trip.summary import summarise
+from edge.monitor.trip import store
+from edge.monitor.trip.summary import summarise
+from edge.streaming.model import load
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from tests.edge.deploy.loopback_ssh import loopback_ssh

@@ -6,8 +6,8 @@ import webbrowser
 
 import pytest
 
-from edge.model import load
-from trainer import demo
+from edge.streaming.model import load
+from icaedge import demo
 
 
 def share(lines, label, start, stop):

@@ -25,7 +25,7 @@ CYTON = amplifiers.get("cyton")
 # Runs both here and there. Block 40 is invalid and block 45 follows a gap.
 ANSWERS = """
 import numpy as np
-from edge.model import load
+from edge.streaming.model import load
 
 def answers(folder, kind, samples):
     engine = load(folder).engine(kind)

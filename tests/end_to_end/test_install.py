@@ -15,15 +15,15 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-from edge.model import load
-from edge.ready import ready_names
+from edge.model.ready import ready_names
+from edge.streaming.model import load
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from icaedge.cli import COMMANDS
 from tests.end_to_end.installs import PACKAGES, ROOT, Environment, call, commit_copy, tool
 from trainer.methods import METHODS
+from trainer.methods.variants import PEERS
 from trainer.simulator import simulate_drive
-from trainer.variants import PEERS
 
 pytestmark = [
     pytest.mark.slow,

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from edge.model import load
+from edge.streaming.model import load
 from firmware_bridge import amplifiers
 from trainer.readers import conform, read_recording
 

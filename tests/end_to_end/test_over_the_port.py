@@ -5,11 +5,11 @@ import os
 
 import pytest
 
-from edge.model import load
-from edge.stream import Stream
+from edge.streaming.model import load
+from edge.streaming.stream import Stream
 from firmware_bridge import amplifiers
 from tests.firmware_bridge.streams import replaying
-from trainer.playback import as_amplified
+from trainer.data.playback import as_amplified
 from trainer.readers import read_recording
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from edge.model import load
+from edge.streaming.model import load
 from trainer.readers import conform
 from trainer.simulator import Course, simulate_drive
 

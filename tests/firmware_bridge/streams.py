@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge import amplifiers
-from firmware_bridge.port import Disconnected
+from firmware_bridge.transport.port import Disconnected
 
 HOME_MADE = Path(__file__).parent.parent / "stored" / "amplifier-v1.toml"
 KINDS = {name: amplifiers.get(name) for name in amplifiers.AMPLIFIERS} | {

@@ -4,10 +4,10 @@ import socket
 import pytest
 
 from tests.trainer.made_up_recordings import state_run, task_run
-from trainer.comparison import compare
-from trainer.recipe import Recipe
-from trainer.scoring.text import describe_comparison
+from trainer.compare import compare
+from trainer.recipes.recipe import Recipe
 from trainer.simulator import save_recording
+from trainer.validation.text import describe_comparison
 
 TASK = ["--events", r"T1=$\left$,T2=right", "--window", "0.5:2"]
 
@@ -85,7 +85,7 @@ def test_processes_and_a_dask_cluster_give_the_same_scores(runs, cli):
 
 def test_a_scheduler_that_does_not_answer(runs, cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("trainer.scoring.parallel._CONNECT_S", 0.3)
+    monkeypatch.setattr("trainer.validation.parallel._CONNECT_S", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         result = cli("compare", runs / "p0*", *TASK, "--dask", f"tcp://127.0.0.1:{closed.getsockname()[1]}")

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from edge.monitor import loop
-from edge.stream import Stream
+from edge.streaming.stream import Stream
 from firmware_bridge.emulator import Emulator
 from tests.edge.alpha_driver import CYTON, build, eeg, until
-from tests.edge.outputs.reports import free_port, mosquitto
+from tests.edge.monitor.outputs.reports import free_port, mosquitto
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from firmware_bridge import amplifiers
-from firmware_bridge.link import Link
+from firmware_bridge.transport.link import Link
 from tests.firmware_bridge.streams import full_range, joined, read_to_end, replaying
-from trainer.playback import as_amplified
+from trainer.data.playback import as_amplified
 from trainer.readers import read_recording
-from trainer.recording import Event, Recording
+from trainer.readers.recording import Event, Recording
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
 

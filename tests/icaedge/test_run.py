@@ -8,7 +8,7 @@ import pytest
 
 import icaedge
 from firmware_bridge.emulator import Emulator
-from firmware_bridge.port import open_port
+from firmware_bridge.transport.port import open_port
 from tests.edge.alpha_driver import CYTON, ROWS, build, eeg, until
 
 SAMPLES = eeg(30, drowsy=(10, 20))

@@ -5,12 +5,12 @@ import sys
 import numpy as np
 import pytest
 
-from edge.card import Card
-from edge.profile import load_profile
-from edge.teaching import MAX_PATTERNS, Network
+from edge.model.card import Card
+from edge.model.profile import load_profile
+from edge.personalise.teaching import MAX_PATTERNS, Network
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.edge.small_models import CYTON, alpha_model, made_up_eeg
 from tests.trainer.methods.motor_trials import rhythm
 from trainer.export import export_model

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import icaedge
-from edge.model import load
+from edge.streaming.model import load
 from tests.trainer.made_up_recordings import CHANNELS, RATE_HZ, noise, save_as_recorded, state_run, task_run
-from trainer import training
-from trainer.loading import load_dataset
-from trainer.recipe import Recipe
+from trainer import train as training
+from trainer.data.loading import load_dataset
+from trainer.methods.variants import Variant
+from trainer.recipes.recipe import Recipe
 from trainer.simulator import save_recording
-from trainer.variants import Variant
 
 TASK = ["--events", "T1=left,T2=right", "--window", "0.5:2"]
 QUICK = ["--method", "gica", "--split", "none"]
@@ -168,7 +168,7 @@ def test_an_interrupted_training_leaves_the_earlier_model(
         raise error
 
     with monkeypatch.context() as patch:
-        patch.setattr("edge.model.load", stop)  # export's last step before the rename
+        patch.setattr("trainer.export.folder.load", stop)  # export's last step before the rename
         assert cli("train", runs, *TASK, *QUICK, "--out", out).returncode == code
     assert contents(out) == contents(trained.path) and list(tmp_path.iterdir()) == [out]
 
@@ -214,8 +214,8 @@ def test_evaluate_refuses(trained, runs, cli, arguments, message):
 
 
 def test_calibrating_in_evaluate_is_calibrating_first(tmp_path):
-    from edge.calibration import calibrate
-    from trainer.recording import Event, Recording
+    from edge.personalise.calibration import calibrate
+    from trainer.readers.recording import Event, Recording
 
     drivers = {f"d{seed}": state_run(seed, seconds=70) for seed in range(3)}
     model = icaedge.train(drivers, tmp_path / "m", subject=r"d(\d)", recipe={"split": "none"})

@@ -5,10 +5,10 @@ import json
 import pytest
 
 import icaedge
-from edge import adaptation
-from edge.calibration import calibrate
-from edge.profile import save_profile
-from edge.session import amplifier_for, rows_for
+from edge.model.profile import save_profile
+from edge.personalise import adaptation
+from edge.personalise.calibration import calibrate
+from edge.sources.connection import Connection
 from firmware_bridge.emulator import Emulator
 from tests.edge.small_models import made_up_eeg
 
@@ -21,9 +21,9 @@ def test_the_lines_are_those_of_a_stream_with_the_same_options(cli, tmp_path, mo
     for name, value in {"CALM_S": 0, "UPDATE_S": 2, "TIME_CONSTANT_S": 2, "CALM_RISK": 2}.items():
         monkeypatch.setattr(adaptation, name, value)
     model = icaedge.load(MODEL)
-    amplifier = amplifier_for(model.card, None, {})
+    amplifier = Connection().describe(model.card)
     samples = made_up_eeg(amplifier.channels, 130, amplifier.rate_hz)
-    heard = amplifier.quantise(samples)[rows_for(model.card, amplifier)]
+    heard = amplifier.quantise(samples)[amplifier.rows(model.card.channels)]
     profile = save_profile(calibrate(model, heard), tmp_path / "wearer.npz")
 
     def offline(**options):

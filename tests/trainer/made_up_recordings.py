@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge.recorder.bdf import BdfWriter, Signal
+from edge.recorder.bdf import BdfWriter, SignalInfo
 from tests.edge.small_models import made_up_eeg
-from trainer.recording import Event, Recording
+from trainer.readers.recording import Event, Recording
 
 CHANNELS = ("C3", "C4", "O1", "O2")
 RATE_HZ = 100.0
@@ -40,7 +40,7 @@ def state_run(seed, seconds=40, **fields):
 
 def save_as_recorded(recording, path):
     """Through the writer of `icaedge record`, with a home-made amplifier."""
-    writer = BdfWriter(path, Signal(CHANNELS, RATE_HZ, 187_500.0, "home-made"))
+    writer = BdfWriter(path, SignalInfo(CHANNELS, RATE_HZ, 187_500.0, "home-made"))
     for event in recording.events:
         writer.annotate(event.code, round(event.onset_s * RATE_HZ), round(event.duration_s * RATE_HZ))
     writer.write(recording.samples_uv)

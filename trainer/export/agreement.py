@@ -6,9 +6,9 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from edge.engine import Engine
-from edge.fixed.engine import FixedEngine
-from edge.pipeline import Pipeline
+from edge.engines.base import Engine
+from edge.engines.fixed.engine import FixedEngine
+from edge.stages.pipeline import Pipeline
 
 MAX_BLOCKS = 4000
 _MAX_DECISIONS_A_STRETCH = 200  # so that the blocks come from many people and places
@@ -19,7 +19,7 @@ NEAR = 0.02
 
 
 @dataclass(frozen=True)
-class Signal:
+class CheckSignal:
     """Stretches end to end, (channels, samples), with a reset flag on the first block of each."""
 
     samples_uv: np.ndarray
@@ -44,7 +44,7 @@ class StageFormat:
     snr_db: float  # of the integers against float64
 
 
-def gather(pipeline: Pipeline, stretches_uv: Iterable[np.ndarray]) -> Signal:
+def gather(pipeline: Pipeline, stretches_uv: Iterable[np.ndarray]) -> CheckSignal:
     """At most about MAX_BLOCKS blocks, taken from all the stretches in turn."""
     longest = (pipeline.warmup_blocks + _MAX_DECISIONS_A_STRETCH) * pipeline.hop
     cuts = [[s[:, at : at + longest] for at in range(0, s.shape[1], longest)] for s in stretches_uv]
@@ -57,15 +57,15 @@ def gather(pipeline: Pipeline, stretches_uv: Iterable[np.ndarray]) -> Signal:
             reset += [True] + [False] * (pieces[-1].shape[1] // pipeline.hop - 1)
     if not pieces:
         raise ValueError("export needs some signal to check the model on")
-    return Signal(np.concatenate(pieces, axis=1), np.array(reset))
+    return CheckSignal(np.concatenate(pieces, axis=1), np.array(reset))
 
 
-def float_probabilities(pipeline: Pipeline, signal: Signal) -> np.ndarray:
+def float_probabilities(pipeline: Pipeline, signal: CheckSignal) -> np.ndarray:
     output, ready = pipeline.run(signal.samples_uv, reset=signal.reset)
     return output[ready, 0]
 
 
-def peaks(pipeline: Pipeline, signal: Signal) -> list[float]:
+def peaks(pipeline: Pipeline, signal: CheckSignal) -> list[float]:
     """The largest magnitude that each node must hold. Values from a half-filled window do not count."""
     index = np.arange(len(signal.reset))
     age = index - np.maximum.accumulate(np.where(signal.reset, index, 0))
@@ -78,7 +78,7 @@ def peaks(pipeline: Pipeline, signal: Signal) -> list[float]:
     return found
 
 
-def engine_probabilities(engine: Engine, signal: Signal) -> np.ndarray:
+def engine_probabilities(engine: Engine, signal: CheckSignal) -> np.ndarray:
     blocks = np.split(signal.samples_uv, len(signal.reset), axis=1)
     outputs = (
         engine.step(block, reset=reset) for block, reset in zip(blocks, signal.reset.tolist(), strict=True)
@@ -93,7 +93,7 @@ def compare(found: np.ndarray, expected: np.ndarray) -> Agreement:
 
 
 def trace_fixed(
-    engine: FixedEngine, pipeline: Pipeline, signal: Signal
+    engine: FixedEngine, pipeline: Pipeline, signal: CheckSignal
 ) -> tuple[np.ndarray, list[StageFormat]]:
     """The fixed engine's probabilities, and how each of its stages fared."""
     ready = pipeline.clock(len(signal.reset), reset=signal.reset).ready

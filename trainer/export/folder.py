@@ -11,21 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from edge import model
-from edge.card import Card
-from edge.fixed import cost
-from edge.fixed.engine import FixedEngine
-from edge.fixed.params import MAX_BYTES, write_params
-from edge.fixed.quantise import quantise
-from edge.onnx_engine import OnnxEngine
-from edge.pipeline import Pipeline
-from edge.pipeline_file import write_pipeline
-from edge.selftest import write_selftest
+from edge.engines.fixed import cost
+from edge.engines.fixed.engine import FixedEngine
+from edge.engines.fixed.params import MAX_BYTES, write_params
+from edge.engines.fixed.quantise import quantise
+from edge.engines.onnx import OnnxEngine
+from edge.model.card import Card
+from edge.model.files import CARD_FILE, NEEDED_FILES, card_bytes
+from edge.model.selftest import write_selftest
 from edge.stages import KernelSum
-from firmware_bridge import atomic
-from firmware_bridge.errors import InputError
+from edge.stages.pipeline import Pipeline
+from edge.stages.pipeline_file import write_pipeline
+from edge.streaming.model import Model, load
+from firmware_bridge.support import atomic
+from firmware_bridge.support.errors import InputError
 from trainer.export import agreement
-from trainer.export.agreement import Agreement, Signal, StageFormat
+from trainer.export.agreement import Agreement, CheckSignal, StageFormat
 from trainer.export.onnx_graph import write_graph
 from trainer.export.reduction import reduced
 
@@ -66,9 +67,9 @@ def check_destination(out: str | Path) -> None:
         raise InputError(f"{out} is a file, and a model is a folder; choose another --out")
     if out.resolve() == Path.cwd().resolve():
         raise InputError("--out is the current folder, which a model would replace; name a new folder")
-    ours = {model.CARD_FILE, *model.NEEDED_FILES, _REPORT, ".DS_Store", "Thumbs.db"}
+    ours = {CARD_FILE, *NEEDED_FILES, _REPORT, ".DS_Store", "Thumbs.db"}
     names = {path.name for path in out.iterdir()} if out.is_dir() else set()
-    if others := sorted(names - ours if model.CARD_FILE in names else names):
+    if others := sorted(names - ours if CARD_FILE in names else names):
         raise InputError(
             f"{out} holds files that are not a model's ({', '.join(others[:3])}), and they would be lost; "
             "move them, or choose another --out"
@@ -82,7 +83,7 @@ def export_model(
     checks: Iterable[np.ndarray],
     extras: Mapping[str, np.ndarray] | None = None,
     report: Callable[[Export], str] | None = None,
-) -> model.Model:
+) -> Model:
     """`checks` are unbroken stretches or epochs, each (channels, samples), of the signal that it was trained on.
 
     They set the fixed-point formats and test the three forms; none of them is stored.
@@ -127,14 +128,14 @@ def export_model(
             Export(card, pipeline, onnx, fixed, reduction, stages, sizes, *costs)
         ).encode()
     with atomic.new_folder(out) as draft:
-        for name, data in (files | {model.CARD_FILE: model.card_bytes(card, files)}).items():
+        for name, data in (files | {CARD_FILE: card_bytes(card, files)}).items():
             atomic.write_bytes(draft / name, data)
-        model.load(draft)
+        load(draft)
         check_destination(out)
-    return model.load(out)
+    return load(out)
 
 
-def _bounded(pipeline: Pipeline, signal: Signal) -> tuple[Pipeline, Reduction | None]:
+def _bounded(pipeline: Pipeline, signal: CheckSignal) -> tuple[Pipeline, Reduction | None]:
     before = _centres(pipeline)
     for lossy in (True, False):
         smaller = pipeline.map_stages(partial(reduced, lossy=lossy))

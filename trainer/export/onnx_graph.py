@@ -5,8 +5,8 @@ import json
 import onnx
 from onnx import TensorProto, helper
 
-from edge.card import Card
-from edge.pipeline import Pipeline
+from edge.model.card import Card
+from edge.stages.pipeline import Pipeline
 from trainer.export.graph_builder import GraphBuilder, Value
 from trainer.export.onnx_stages import Lowering
 

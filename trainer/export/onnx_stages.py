@@ -12,8 +12,8 @@ import numpy as np
 from onnx import TensorProto
 
 from edge import stages
-from edge.pipeline import Node
 from edge.stages.features import AR_FLOOR
+from edge.stages.pipeline import Node
 from trainer.export.graph_builder import GraphBuilder, Value
 
 _LAST_AXIS = np.array([-1])

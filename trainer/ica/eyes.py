@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.electrodes import nearest, position
-from trainer.exhibits import Exhibit, ScalpMaps
+from firmware_bridge.support.electrodes import nearest, position
+from trainer.figures import Exhibit, ScalpMaps
 from trainer.ica import fit_ica
 
 ICA_BAND_HZ = (1.0, 40.0)

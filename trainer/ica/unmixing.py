@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import choose
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
 from trainer.ica.jade import jade
 from trainer.ica.kdica import kdica
 from trainer.ica.libraries import fastica, infomax, picard

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 # An average reference stored in 16 bits leaves rounding noise at about 1e-8 of the strongest direction's
 # variance; the weakest real direction of 64-channel EEG is near 1e-5.

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from firmware_bridge.settings import choose
+from firmware_bridge.support.settings import choose
 from trainer.methods.base import Method
 
 METHODS = {
     "auto": "auto:Auto",
     "ensemble": "ensemble:Ensemble",
-    "gica": "gica:GenerativeICA",
-    "mgica": "mgica:MixtureICA",
+    "gica": "gica.estimator:GenerativeICA",
+    "mgica": "gica.mgica:MixtureICA",
     "psd-svm": "psd_svm:SpectrumSVM",
     "cica": "cica:ConstrainedICA",
     "rice": "rice:RecursiveElimination",
     "pnn": "pnn:PNN",
-    "csp-lda": "peers:CspLda",  # the two peers are for `compare`, and do not export
-    "ts-lr": "peers:TangentLogistic",
+    "csp-lda": "baselines:CspLda",  # the two baselines are for `compare`, and do not export
+    "ts-lr": "baselines:TangentLogistic",
 }
 
 

@@ -9,12 +9,12 @@ from scipy import signal
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from edge.pipeline import Pipeline
 from edge.stages import Filter, Spatial, Stage
-from firmware_bridge.errors import InputError
-from trainer.dataset import Dataset
-from trainer.exhibits import Components, Exhibit
-from trainer.methods.fitting.held_out import thin
+from edge.stages.pipeline import Pipeline
+from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import Dataset
+from trainer.figures import Components, Exhibit
+from trainer.methods.estimation.held_out import thin
 
 if TYPE_CHECKING:
     from trainer.ica.eyes import EyeCleaning

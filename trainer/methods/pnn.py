@@ -7,16 +7,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from edge.personalise.teaching import MAX_PATTERNS, PATTERNS
 from edge.stages import Autoregression, KernelSum, Spatial, Spectrum, Stage, Window
-from edge.teaching import MAX_PATTERNS, PATTERNS
-from firmware_bridge.electrodes import canonical, nearest
-from firmware_bridge.errors import InputError
-from trainer.exhibits import Curves
+from firmware_bridge.support.electrodes import canonical, nearest
+from firmware_bridge.support.errors import InputError
+from trainer.figures import Curves
 from trainer.ica import check_algorithm, fit_ica, whiten
 from trainer.ica.eyes import frontal_references
-from trainer.methods.fitting.held_out import balanced_weights, inner_folds, thin
-from trainer.methods.fitting.r_squared import r_squared_map, spectra
-from trainer.methods.focused import ICA_SAMPLES, Focused, covariance, scalp_maps
+from trainer.methods.channel_subset import ICA_SAMPLES, ChannelSubsetMethod, covariance, scalp_maps
+from trainer.methods.estimation.held_out import balanced_weights, inner_folds, thin
+from trainer.methods.estimation.r_squared import r_squared_map, spectra
 
 EYE_GAIN = 100.0  # makes the eye references the first principal components
 FRAME_S = 0.5  # to the nearest block; frames grow when `frames` of them would not span the window
@@ -28,7 +28,7 @@ SITES = ("C3", "C4", "P3", "P4", "O1", "O2")  # the paper's
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class PNN(Focused):
+class PNN(ChannelSubsetMethod):
     """One Gaussian unit for each training pattern. With `ica="none"` the eye step is left out too.
 
     `electrodes="auto"` means the paper's six, or the nearest.

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import signal
 
 from edge.stages import Affine, Branches, Filter, Softmax, Spatial, Spectrum, Stage, Window
-from firmware_bridge.settings import choose
-from trainer.exhibits import Curves, Heatmap
-from trainer.methods.fitting.held_out import calibrate, inner_folds, pooled, thin
-from trainer.methods.fitting.r_squared import r_squared
-from trainer.methods.fitting.svm import fit_best_rbf, rbf_scores
-from trainer.methods.focused import Focused, component_names
+from firmware_bridge.support.settings import choose
+from trainer.figures import Curves, Heatmap
+from trainer.methods.channel_subset import ChannelSubsetMethod, component_names
+from trainer.methods.estimation.held_out import inner_folds, platt_scaling, pooled, thin
+from trainer.methods.estimation.r_squared import r_squared
+from trainer.methods.estimation.svm import fit_best_rbf, rbf_scores
 
 SEGMENT_S = 0.5
 SLOW_BAND_HZ = (0.1, 7.0)  # the lower edge only keeps the amplifier's offset out
@@ -20,7 +20,7 @@ TUNING_WINDOWS = 600
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SpectrumSVM(Focused):
+class SpectrumSVM(ChannelSubsetMethod):
     """`feature` is "spectrum", "slow" or "both". Spectra are of ICA components, or of electrodes with "none"."""
 
     ica: str = "fastica-tanh"
@@ -42,7 +42,7 @@ class SpectrumSVM(Focused):
         few = thin(labels, TUNING_WINDOWS)
         folds = inner_folds(labels[few], None if groups is None else groups[few], self.folds)
         scores = pooled([rbf_scores(features[few], labels[few], fold) for fold in folds], folds)
-        calibrations = {setting: calibrate(values, labels[few]) for setting, values in scores.items()}
+        calibrations = {setting: platt_scaling(values, labels[few]) for setting, values in scores.items()}
         machine = fit_best_rbf(features, labels, calibrations)
         return [*(paths[0] if len(paths) == 1 else [Branches(paths)]), machine, Softmax()]
 

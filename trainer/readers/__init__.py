@@ -4,15 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.text import unreadable
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import unreadable
 from trainer.readers.bids import with_sidecars
 from trainer.readers.conforming import conform
+from trainer.readers.contents import ReadOptions
 from trainer.readers.formats import format_of
 from trainer.readers.interpretation import interpret
 from trainer.readers.paths import expand, main_file
-from trainer.readers.source import ReadOptions
-from trainer.recording import Recording
+from trainer.readers.recording import Recording
 
 __all__ = ["ReadOptions", "conform", "expand", "from_mne", "read_recording"]
 

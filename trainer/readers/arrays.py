@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
+from trainer.readers.contents import FileContents, ReadOptions, code_text, rows_as_signals, some
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Source, code_text, rows_as_signals, some
-from trainer.recording import Epoch
+from trainer.readers.recording import Epoch
 
 # What each variable may be called, in any case. The first of each is the documented name.
 _SAMPLES = ("x", "data", "epochs", "eeg", "signals", "eegsample")
@@ -27,7 +27,7 @@ _CUI_CHANNELS = (
 _CUI = {"ch_names": _CUI_CHANNELS.split(), "sfreq": 128.0, "classes": ["alert", "drowsy"], "unit": "uV"}
 
 
-def read_npz(path: Path, options: ReadOptions) -> Source:
+def read_npz(path: Path, options: ReadOptions) -> FileContents:
     with zipfile.ZipFile(path) as archive:
         plain = []
         for name in (name for name in archive.namelist() if name.endswith(".npy")):
@@ -48,7 +48,7 @@ def read_npz(path: Path, options: ReadOptions) -> Source:
         return _source_of({name[:-4]: np.lib.format.read_array(archive.open(name)) for name in plain})
 
 
-def read_npy(path: Path, options: ReadOptions) -> Source:
+def read_npy(path: Path, options: ReadOptions) -> FileContents:
     with open(path, "rb") as file:
         _holds_numbers_or_text(file, path.stat().st_size)
     return _source_of({"x": np.load(path)})
@@ -65,7 +65,7 @@ def _holds_numbers_or_text(file: Any, size: int) -> bool:
     return not dtype.hasobject
 
 
-def read_mat(path: Path, options: ReadOptions) -> Source:
+def read_mat(path: Path, options: ReadOptions) -> FileContents:
     from trainer.readers import eeglab, matlab
 
     variables = matlab.load_variables(path)
@@ -78,7 +78,7 @@ def read_mat(path: Path, options: ReadOptions) -> Source:
     return _source_of(variables)
 
 
-def _source_of(variables: dict[str, Any]) -> Source:
+def _source_of(variables: dict[str, Any]) -> FileContents:
     found = {name.lower(): value for name, value in variables.items()}
 
     def listed(names: tuple[str, ...], ending: str = "") -> list[str] | None:
@@ -88,7 +88,7 @@ def _source_of(variables: dict[str, Any]) -> Source:
         return [code_text(item.decode() if isinstance(item, bytes) else item) for item in np.ravel(value)]
 
     channels, rate, unit = listed(_CHANNELS), listed(_RATE), listed(("unit",))
-    source = Source([], float(rate[0]) if rate else None)
+    source = FileContents([], float(rate[0]) if rate else None)
     blocks = []
     for ending in ("", "_train", "_test"):
         if name := next((name + ending for name in _SAMPLES if name + ending in found), None):

@@ -8,12 +8,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.text import read_text
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import read_text
 from trainer.readers.channels import EEG, EOG, TRIGGER
-from trainer.readers.source import Source, code_text
+from trainer.readers.contents import FileContents, code_text
+from trainer.readers.recording import Event
 from trainer.readers.timeline import is_bad_span, is_boundary
-from trainer.recording import Event
 
 _KINDS = {"EEG": EEG, "EOG": EOG, "HEOG": EOG, "VEOG": EOG, "TRIG": TRIGGER}
 _CODE_COLUMNS = ("trial_type", "value", "event_type")
@@ -21,7 +21,7 @@ _TIME_COLUMNS = ("onset", "duration", "sample", "response_time")
 _LEVELS_UP = 4  # eeg, ses-*, sub-* and the root
 
 
-def with_sidecars(source: Source, path: Path) -> Source:
+def with_sidecars(source: FileContents, path: Path) -> FileContents:
     if person := re.match(r"sub-([A-Za-z0-9]+)_", path.name):
         source.person = person[1]
     if table := _sidecar(path, "channels.tsv"):
@@ -97,7 +97,7 @@ def read_events(path: Path) -> list[Event]:
     return events
 
 
-def _apply_channels(source: Source, path: Path) -> None:
+def _apply_channels(source: FileContents, path: Path) -> None:
     def key(name: str) -> str:
         return name.lower().replace(" ", "_")
 

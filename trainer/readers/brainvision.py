@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.text import read_text
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import read_text
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Signal, Source
-from trainer.recording import Event
+from trainer.readers.recording import Event
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 
 Sections = dict[str, dict[str, str]]
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions) -> FileContents:
     header = _sections(path)
     common = header.get("common infos", {})
     if missing := [key for key in ("NumberOfChannels", "SamplingInterval") if key.lower() not in common]:
@@ -29,7 +29,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         raise InputError("it holds spectra, not samples; export it in the time domain")
     count, rate_hz = int(common["numberofchannels"]), round(1e6 / _number(common["samplinginterval"]), 6)
     check_size(count, 0, rate_hz)
-    source = Source([], rate_hz)
+    source = FileContents([], rate_hz)
     data = _companion(path, common.get("datafile", ""), (".eeg", ".dat"))
     if data is None:
         raise InputError(
@@ -49,7 +49,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         name, reference, resolution, unit, *_ = (*_fields(described[f"ch{number}"]), "", "", "")
         references.add(reference)
         load = partial(np.multiply, row, _number(resolution or "1"), dtype=float)
-        source.signals.append(Signal(name or f"#{number}", load, unit or "µV"))
+        source.signals.append(StoredChannel(name or f"#{number}", load, unit or "µV"))
     source.reference = (references.pop() if len(references) == 1 else "") or "unknown"
     if markers := _companion(path, common.get("markerfile", ""), (".vmrk",)):
         source.events = _events(_sections(markers).get("marker infos", {}), rate_hz)

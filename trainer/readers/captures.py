@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge import amplifiers
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import EEG
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Signal, Source
+from trainer.readers.recording import Event
 from trainer.readers.timeline import BRIDGED_SAMPLES
-from trainer.recording import Event
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions) -> FileContents:
     if options.device is None:
         raise InputError(
             f"if it is a raw serial capture, say from what: --device {', '.join(amplifiers.AMPLIFIERS)}"
@@ -28,7 +28,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     chunks += decoder.flush()
     if not chunks:
         raise InputError(f"it holds no frame that a {amplifier.name} would send; check --device")
-    source = Source([], rate_hz, device=options.device)
+    source = FileContents([], rate_hz, device=options.device)
     pieces: list[np.ndarray] = []
     at, skipped_s = 0, 0.0
     for chunk in chunks:
@@ -48,5 +48,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     rows = np.concatenate(pieces, axis=1)
     for name, row in zip(amplifier.inputs, rows, strict=True):
         wired = not amplifier.wiring or name in amplifier.wiring
-        source.signals.append(Signal(name, row.view, "uV", EEG if wired else "no electrode is wired to it"))
+        source.signals.append(
+            StoredChannel(name, row.view, "uV", EEG if wired else "no electrode is wired to it")
+        )
     return source

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 
-from firmware_bridge.electrodes import EARS, derivation
-from trainer.readers.source import Signal, some
+from firmware_bridge.support.electrodes import EARS, derivation
+from trainer.readers.contents import StoredChannel, some
 from trainer.readers.units import is_stated, microvolts_in
 
 EEG, EOG, TRIGGER, MARKER_NOTE = "eeg", "eog", "trigger", "note on a marker"
@@ -47,7 +47,7 @@ def kind_by_name(label: str) -> str | None:
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
 
 
-def sort_signals(signals: list[Signal]) -> list[str]:
+def sort_signals(signals: list[StoredChannel]) -> list[str]:
     """For each signal: EEG, EOG, TRIGGER, or why it is left out."""
     kinds = [_kind_alone(signal) for signal in signals]
     open_ = [index for index, kind in enumerate(kinds) if kind == EEG]
@@ -64,7 +64,7 @@ def sort_signals(signals: list[Signal]) -> list[str]:
     return kinds
 
 
-def _kind_alone(signal: Signal) -> str:
+def _kind_alone(signal: StoredChannel) -> str:
     if signal.kind not in ("", EEG):
         return signal.kind
     named = kind_by_name(signal.label)

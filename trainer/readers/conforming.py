@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from edge.recorder import marks
-from firmware_bridge.electrodes import canonical
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.electrodes import canonical
+from firmware_bridge.support.errors import InputError
+from trainer.readers.contents import some
 from trainer.readers.limits import check_size
 from trainer.readers.montage import is_unplaced
+from trainer.readers.recording import Recording
 from trainer.readers.resampling import rate_ratio, resample, resampled_length
 from trainer.readers.screening import dead_channels, runs
-from trainer.readers.source import some
 from trainer.readers.timeline import BRIDGED_SAMPLES, into_stretches, is_bad_span
-from trainer.recording import Recording
 
 
 def conform(

@@ -14,12 +14,19 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import TRIGGER, kind_by_name
+from trainer.readers.contents import (
+    FileContents,
+    ReadOptions,
+    StoredChannel,
+    code_text,
+    counted,
+    says_simulated,
+)
 from trainer.readers.limits import MAX_VALUES, check_size
-from trainer.readers.source import ReadOptions, Signal, Source, code_text, counted, says_simulated
+from trainer.readers.recording import Event
 from trainer.readers.timeline import into_stretches
-from trainer.recording import Event
 
 _BLOCK = 256  # bytes in the main header, and in each signal's
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -56,7 +63,7 @@ class _Header:
         return self.width * sum(channel.samples for channel in self.channels)
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions) -> FileContents:
     with open(path, "rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
     with gzip.open(path) if zipped else open(path, "rb") as file:
@@ -69,7 +76,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         raise InputError(
             f"it holds no EEG, only {len(events)} annotations; name the file that has the signals"
         )
-    source = Source([], simulated=says_simulated(header.description))
+    source = FileContents([], simulated=says_simulated(header.description))
     if named := re.search(r"\bref(?:erence)?[=:](\S+)", header.description):
         source.reference = named[1].replace("_", " ")
     if len(records) != header.records:
@@ -174,10 +181,12 @@ def _digital(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndar
     return wide.view("<i4").ravel() >> 8
 
 
-def _signal(records: np.ndarray, header: _Header, channel: _Channel) -> Signal:
+def _signal(records: np.ndarray, header: _Header, channel: _Channel) -> StoredChannel:
     decode = _codes if kind_by_name(channel.label) == TRIGGER else _physical
     rate_hz = round(channel.samples / header.record_s, 9)
-    return Signal(channel.label, partial(decode, records, header, channel), channel.unit, rate_hz=rate_hz)
+    return StoredChannel(
+        channel.label, partial(decode, records, header, channel), channel.unit, rate_hz=rate_hz
+    )
 
 
 def _physical(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarray:
@@ -194,7 +203,7 @@ def _codes(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarra
     return digital & _CODE_BITS if header.width == 3 else digital
 
 
-def _note_pauses(source: Source, status: np.ndarray, rate_hz: float) -> None:
+def _note_pauses(source: FileContents, status: np.ndarray, rate_hz: float) -> None:
     resumed = np.flatnonzero(np.diff(status & _NEW_EPOCH_BIT) > 0) + 1
     if (
         len(resumed) <= len(status) / rate_hz / 10
@@ -217,7 +226,7 @@ def _annotations(records: np.ndarray, header: _Header) -> tuple[np.ndarray, list
     return times, events
 
 
-def _follow_clock(source: Source, header: _Header, times: np.ndarray, events: list[Event]) -> None:
+def _follow_clock(source: FileContents, header: _Header, times: np.ndarray, events: list[Event]) -> None:
     count, known = len(times), np.flatnonzero(np.isfinite(times))
     if header.discontinuous and not len(known):
         raise InputError("it is marked discontinuous (EDF+D) but its records carry no times; it is damaged")

@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import kind_by_name
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text
 from trainer.readers.limits import check_size
 from trainer.readers.matlab import as_list, load_variables
-from trainer.readers.source import ReadOptions, Signal, Source, code_text
-from trainer.recording import Epoch, Event
+from trainer.readers.recording import Epoch, Event
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions) -> FileContents:
     return source_of(load_variables(path), path)
 
 
-def source_of(variables: dict[str, Any], path: Path) -> Source:
+def source_of(variables: dict[str, Any], path: Path) -> FileContents:
     eeg = variables.get("EEG", variables)
     if missing := [key for key in ("data", "srate", "nbchan", "pnts") if key not in eeg]:
         raise InputError(f"it is not an EEGLAB data set: it has no field {missing[0]}")
-    source = Source([], float(eeg["srate"]))
+    source = FileContents([], float(eeg["srate"]))
     count, length, trials = int(eeg["nbchan"]), int(eeg["pnts"]), max(int(eeg.get("trials", 1)), 1)
     check_size(count)
     if isinstance(eeg["data"], str):
@@ -39,7 +39,9 @@ def source_of(variables: dict[str, Any], path: Path) -> Source:
     for index, row in enumerate(rows):
         about = described[index] if index < len(described) else {}
         kind = kind_by_name(_text(about.get("type"))) or ""
-        source.signals.append(Signal(_text(about.get("labels")) or f"#{index + 1}", row.ravel, "uV", kind))
+        source.signals.append(
+            StoredChannel(_text(about.get("labels")) or f"#{index + 1}", row.ravel, "uV", kind)
+        )
     if (reference := _text(eeg.get("ref"))) not in ("", "common", "n/a"):
         source.reference = "average" if reference == "averef" else reference
     events = [event for event in _records(eeg.get("event")) if as_list(event.get("latency"))]
@@ -50,7 +52,7 @@ def source_of(variables: dict[str, Any], path: Path) -> Source:
     return source
 
 
-def _from_fdt(path: Path, named: str, shape: tuple[int, int, int], source: Source) -> np.ndarray:
+def _from_fdt(path: Path, named: str, shape: tuple[int, int, int], source: FileContents) -> np.ndarray:
     """(channels, epochs, samples). A renamed pair still names its original, so the namesake comes first."""
     count, length, trials = shape
     candidates = (path.with_suffix(".fdt"), path.with_name(PureWindowsPath(named).name))

@@ -6,48 +6,50 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from firmware_bridge.errors import InputError
-from trainer.readers.source import ReadOptions, Source
+from firmware_bridge.support.errors import InputError
+from trainer.readers.contents import FileContents, ReadOptions
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     name: str
     reader: str  # "module:function" in this package; imported when a file needs it
     suffixes: tuple[str, ...]
     magic: tuple[bytes, ...] = ()  # how such a file begins, whatever it is called
 
     @property
-    def read(self) -> Callable[[Path, ReadOptions], Source]:
+    def read(self) -> Callable[[Path, ReadOptions], FileContents]:
         module, function = self.reader.split(":")
         return getattr(importlib.import_module(f"trainer.readers.{module}"), function)
 
 
 FORMATS = (
-    Format("EDF or BDF", "edf:read", (".edf", ".bdf", ".edf.gz", ".bdf.gz"), (b"0       ", b"\xffBIOSEMI")),
-    Format("FIF", "mne_objects:read_fif", (".fif", ".fif.gz")),
-    Format("GDF", "gdf:read", (".gdf",), (b"GDF 1.", b"GDF 2.")),
-    Format("BrainVision", "brainvision:read", (".vhdr",), (b"Brain Vision Data Exchange Header",)),
-    Format("EEGLAB", "eeglab:read", (".set",)),
-    Format("XDF", "xdf:read", (".xdf", ".xdfz", ".xdf.gz"), (b"XDF:",)),
-    Format("MATLAB", "arrays:read_mat", (".mat",), (b"MATLAB ",)),
-    Format("NumPy archive", "arrays:read_npz", (".npz",)),
-    Format("NumPy array", "arrays:read_npy", (".npy",)),
-    _TEXT := Format(
-        "text", "text_recordings:read", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+    FileFormat(
+        "EDF or BDF", "edf:read", (".edf", ".bdf", ".edf.gz", ".bdf.gz"), (b"0       ", b"\xffBIOSEMI")
     ),
-    _CAPTURE := Format("raw serial capture", "captures:read", (".raw", ".bin", ".cap")),
+    FileFormat("FIF", "mne_objects:read_fif", (".fif", ".fif.gz")),
+    FileFormat("GDF", "gdf:read", (".gdf",), (b"GDF 1.", b"GDF 2.")),
+    FileFormat("BrainVision", "brainvision:read", (".vhdr",), (b"Brain Vision Data Exchange Header",)),
+    FileFormat("EEGLAB", "eeglab:read", (".set",)),
+    FileFormat("XDF", "xdf:read", (".xdf", ".xdfz", ".xdf.gz"), (b"XDF:",)),
+    FileFormat("MATLAB", "arrays:read_mat", (".mat",), (b"MATLAB ",)),
+    FileFormat("NumPy archive", "arrays:read_npz", (".npz",)),
+    FileFormat("NumPy array", "arrays:read_npy", (".npy",)),
+    _TEXT := FileFormat(
+        "text", "text.recordings:read", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+    ),
+    _CAPTURE := FileFormat("raw serial capture", "captures:read", (".raw", ".bin", ".cap")),
 )
 
 
 COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}  # -> suffix of the header
 
 
-def by_suffix(path: Path) -> Format | None:
+def by_suffix(path: Path) -> FileFormat | None:
     return next((format_ for format_ in FORMATS if path.name.lower().endswith(format_.suffixes)), None)
 
 
-def format_of(path: Path, options: ReadOptions) -> Format:
+def format_of(path: Path, options: ReadOptions) -> FileFormat:
     with open(path, "rb") as file:
         start = file.read(64)
     if not start:

@@ -8,16 +8,16 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import check_size
 from trainer.readers.mne_objects import quietly, source_of
-from trainer.readers.source import ReadOptions, Signal, Source
 
 _BLOCK = 256
 _UNIT_CODES = {0: "", 512: "", 4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # ISO 11073-10101, as in GDF 2
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions) -> FileContents:
     with open(path, "rb") as file:
         header = file.read(_BLOCK)
         if len(header) < _BLOCK or not header.startswith(b"GDF"):
@@ -53,5 +53,5 @@ def _units(described: bytes, count: int, first_version: bool) -> list[str]:
     return [_UNIT_CODES.get(code, f"unit {code}") for code in codes]
 
 
-def _as_stored(signal: Signal, scale: float) -> np.ndarray:
+def _as_stored(signal: StoredChannel, scale: float) -> np.ndarray:
     return signal.load() / scale

@@ -6,24 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from edge.recorder import marks
-from firmware_bridge.electrodes import canonical
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.electrodes import canonical
+from firmware_bridge.support.errors import InputError
 from trainer.readers import montage
 from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, is_banked, name_channels, sort_signals
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, counted, some
 from trainer.readers.limits import check_size
+from trainer.readers.recording import Event, Recording
 from trainer.readers.resampling import rate_ratio, resample
 from trainer.readers.screening import screen
-from trainer.readers.source import ReadOptions, Signal, Source, counted, some
 from trainer.readers.timeline import is_boundary, with_skipped_time
 from trainer.readers.triggers import holds_codes, rests, trigger_events
 from trainer.readers.units import scales_to_microvolts
-from trainer.recording import Event, Recording
 
 _LARGEST_VALUE = 1e30  # beyond it lie infinity, and the codes that some writers use for "missing"
 _SLOWEST_EEG_HZ = 50  # beside faster channels, anything slower is a sensor
 
 
-def interpret(source: Source, options: ReadOptions, name: str) -> Recording:
+def interpret(source: FileContents, options: ReadOptions, name: str) -> Recording:
     source = _with_own_marks_read(source)
     warnings = list(source.warnings)
     signals, kinds = _sorted(source.signals, options, warnings)
@@ -78,7 +78,7 @@ def interpret(source: Source, options: ReadOptions, name: str) -> Recording:
     )
 
 
-def _with_own_marks_read(source: Source) -> Source:
+def _with_own_marks_read(source: FileContents) -> FileContents:
     """icaedge describes its own recordings in annotations, which survive conversion to another format."""
     about = [
         event.code.removeprefix(marks.ABOUT) for event in source.events if event.code.startswith(marks.ABOUT)
@@ -99,8 +99,8 @@ def _with_own_marks_read(source: Source) -> Source:
 
 
 def _sorted(
-    signals: list[Signal], options: ReadOptions, warnings: list[str]
-) -> tuple[list[Signal], list[str]]:
+    signals: list[StoredChannel], options: ReadOptions, warnings: list[str]
+) -> tuple[list[StoredChannel], list[str]]:
     """The signals under the names that the user gave them, and the kind of each."""
     if options.unit and EEG not in sort_signals(signals):  # "counts", say, which the user knows better
         signals = [replace(signal, unit="") for signal in signals]
@@ -135,11 +135,11 @@ def _sorted(
             kinds[index] = "unused, says --montage"
         else:
             signals[index] = replace(signals[index], label=label)
-            kinds[index] = sort_signals([Signal(label, signals[index].load)])[0]
+            kinds[index] = sort_signals([StoredChannel(label, signals[index].load)])[0]
     return signals, kinds
 
 
-def _rate(source: Source, eeg: list[Signal], options: ReadOptions, warnings: list[str]) -> float:
+def _rate(source: FileContents, eeg: list[StoredChannel], options: ReadOptions, warnings: list[str]) -> float:
     counts = Counter(signal.rate_hz for signal in eeg if signal.rate_hz)
     stated = max(counts, key=lambda rate: (counts[rate], rate)) if counts else source.rate_hz
     rate_hz = stated or options.rate_hz
@@ -155,7 +155,7 @@ def _rate(source: Source, eeg: list[Signal], options: ReadOptions, warnings: lis
     return float(rate_hz)
 
 
-def _gather(signals: list[Signal], rate_hz: float, warnings: list[str]) -> np.ndarray:
+def _gather(signals: list[StoredChannel], rate_hz: float, warnings: list[str]) -> np.ndarray:
     """The stored numbers (signals, samples), all at one rate."""
     first = next(signal for signal in signals if signal.rate_hz in (None, rate_hz))
     length = len(first.load())
@@ -174,7 +174,7 @@ def _gather(signals: list[Signal], rate_hz: float, warnings: list[str]) -> np.nd
 
 
 def _events(
-    source: Source, triggers: list[Signal], rate_hz: float, length: int, warnings: list[str]
+    source: FileContents, triggers: list[StoredChannel], rate_hz: float, length: int, warnings: list[str]
 ) -> tuple[Event, ...]:
     if source.epochs:
         each_s = length / len(source.epochs) / rate_hz
@@ -200,7 +200,7 @@ def _events(
 
 
 def _breaks(
-    source: Source, events: tuple[Event, ...], rate_hz: float, length: int, warnings: list[str]
+    source: FileContents, events: tuple[Event, ...], rate_hz: float, length: int, warnings: list[str]
 ) -> tuple[int, ...]:
     if source.epochs:
         each = length // len(source.epochs)

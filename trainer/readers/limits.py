@@ -1,6 +1,6 @@
 """How large a recording may be. Each reader checks its header against these before it allocates."""
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 MAX_SIGNALS = 1024  # the densest caps have 512 electrodes
 MAX_RATE_HZ = 100_000

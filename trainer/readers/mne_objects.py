@@ -10,11 +10,11 @@ from typing import Any
 import mne
 import numpy as np
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import EEG, EOG, TRIGGER
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text, says_simulated
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Signal, Source, code_text, says_simulated
-from trainer.recording import Epoch, Event
+from trainer.readers.recording import Epoch, Event
 
 _KINDS = {"eeg": EEG, "eog": EOG, "stim": TRIGGER}
 
@@ -27,7 +27,7 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def read_fif(path: Path, options: ReadOptions) -> Source:
+def read_fif(path: Path, options: ReadOptions) -> FileContents:
     with quietly():
         try:
             opened = mne.io.read_raw_fif(path, allow_maxshield=True)
@@ -46,12 +46,12 @@ def later_parts(path: Path) -> list[Path]:
     return []
 
 
-def source_of(opened: Any, typed: bool = True) -> Source:
+def source_of(opened: Any, typed: bool = True) -> FileContents:
     """`typed` is false for formats in which MNE calls every channel EEG for want of knowing better."""
     if not isinstance(opened, mne.io.BaseRaw | mne.BaseEpochs):
         raise InputError(f"expected MNE's Raw or Epochs, not {type(opened).__name__}")
     info = opened.info
-    source = Source([], float(info["sfreq"]), simulated=says_simulated(info["description"] or ""))
+    source = FileContents([], float(info["sfreq"]), simulated=says_simulated(info["description"] or ""))
     if isinstance(opened, mne.BaseEpochs):
         check_size(info["nchan"], len(opened.events) * len(opened.times), source.rate_hz)
         with quietly():
@@ -69,7 +69,7 @@ def source_of(opened: Any, typed: bool = True) -> Source:
             ours = f"one line of {summed[0]}"
         unit = "V" if kind in ("eeg", "eog") else ""
         source.signals.append(
-            Signal(label, partial(_row, rows, index), unit, ours, bad=label in info["bads"])
+            StoredChannel(label, partial(_row, rows, index), unit, ours, bad=label in info["bads"])
         )
     return source
 

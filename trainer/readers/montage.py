@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from firmware_bridge.electrodes import canonical, derivation
-from firmware_bridge.errors import InputError
-from firmware_bridge.text import read_text
+from firmware_bridge.support.electrodes import canonical, derivation
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import read_text
 from trainer.readers.channels import is_banked
-from trainer.readers.source import some
+from trainer.readers.contents import some
 
 UNUSED = "-"
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.readers.formats import COMPANIONS, by_suffix
 
 _SIDECARS = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_physio.tsv.gz", ".json")

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from trainer.readers.source import counted, some
+from trainer.readers.contents import counted, some
 
 _HELD_S = 0.2  # no living signal keeps one value for so long
 _HELD_SAMPLES = 12  # at a low rate, chance repeats need a floor too

@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any
 
-from trainer.readers.source import some
+from trainer.readers.contents import some
+from trainer.readers.recording import Recording
 from trainer.readers.timeline import is_bad_span, is_boundary
-from trainer.recording import Recording
 
 
 def summarise(recording: Recording) -> dict[str, Any]:

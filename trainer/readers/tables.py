@@ -6,10 +6,10 @@ import os
 
 import pandas as pd
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.text import read_text
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import read_text
 from trainer.readers.channels import distinct
-from trainer.readers.delimited import (
+from trainer.readers.text.delimited import (
     SNIFFED_LINES,
     cells_of,
     clean_cell,

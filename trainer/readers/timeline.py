@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trainer.recording import Event
+from trainer.readers.recording import Event
 
 BRIDGED_SAMPLES = 4  # a loss so short is no gap; the live stream bridges it too
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import choose
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
 
 _MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "micro": "uV", "n": "nV", "nano": "nV"}

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import choose
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
 from trainer.readers.channels import EOG, TRIGGER, kind_by_name
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text, counted, some
 from trainer.readers.limits import check_size
-from trainer.readers.source import ReadOptions, Signal, Source, code_text, counted, some
+from trainer.readers.recording import Event
 from trainer.readers.timestamps import nominal_rate, read_clock
-from trainer.recording import Event
 
 _LONGEST_CODE = 200
 _DISAGREEMENT = 0.02  # between the nominal rate and the clock's
@@ -22,7 +22,7 @@ _DISAGREEMENT = 0.02  # between the nominal rate and the clock's
 logging.getLogger("pyxdf").setLevel(logging.CRITICAL)  # it logs tracebacks for faults that it gets over
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: ReadOptions) -> FileContents:
     streams = pyxdf.resolve_streams(path)
     chosen = _eeg_stream(streams, options.stream)
     check_size(chosen["channel_count"])
@@ -38,7 +38,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     rate_hz = chosen["nominal_srate"] or options.rate_hz or (nominal_rate(clock)[0] if clock else None)
     if clock and rate_hz and abs(1 / clock.step / rate_hz - 1) > _DISAGREEMENT:
         rate_hz = options.rate_hz or rate_hz  # a file at odds with itself is for the user to settle
-    source = Source(_signals(eeg), rate_hz)
+    source = FileContents(_signals(eeg), rate_hz)
     if "footer" not in eeg:
         source.warnings.append("the file was never closed; what it holds was read")
     if clock and rate_hz:
@@ -82,7 +82,7 @@ def _first(node: Any, *keys: str) -> Any:
     return node
 
 
-def _signals(stream: dict[str, Any]) -> list[Signal]:
+def _signals(stream: dict[str, Any]) -> list[StoredChannel]:
     described = (_first(stream["info"], "desc", "channels") or {}).get("channel", [])
     signals = []
     for index, row in enumerate(stream["time_series"].T):
@@ -90,7 +90,7 @@ def _signals(stream: dict[str, Any]) -> list[Signal]:
         label = _first(about, "label") or _first(about, "name") or f"#{index + 1}"
         typed = _first(about, "type") or ""
         kind = EOG if typed.upper() == "EOG" else kind_by_name(typed) or ""
-        signals.append(Signal(label, row.view, _first(about, "unit") or "", kind))
+        signals.append(StoredChannel(label, row.view, _first(about, "unit") or "", kind))
     return signals
 
 

@@ -11,27 +11,27 @@ import jinja2
 import numpy as np
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from trainer.dataset import Dataset
-from trainer.exhibits import Components, Curves, Exhibit, Heatmap, ScalpMaps
+from trainer.data.dataset import Dataset
 from trainer.export.agreement import NEAR
 from trainer.export.folder import Export
+from trainer.figures import Components, Curves, Exhibit, Heatmap, ScalpMaps
 from trainer.methods.base import Method
-from trainer.recipe import RULES
-from trainer.recipe_files import to_toml
+from trainer.recipes.files import to_toml
+from trainer.recipes.recipe import RULES
 from trainer.report.artefacts import find_artefacts
-from trainer.report.cautions import artefact_cautions, score_cautions
 from trainer.report.charts import Chart, colour, line_chart
-from trainer.report.pictures import Head, heat
+from trainer.report.pictures import ScalpMapper, heat
 from trainer.report.probe import Probe, spectra_by_class, take_probe
-from trainer.scoring.intervals import Bootstrap
-from trainer.scoring.predictions import Predictions
+from trainer.report.warnings import artefact_cautions, score_cautions
+from trainer.validation.intervals import Bootstrap
+from trainer.validation.predictions import Predictions
 
 log = logging.getLogger(__name__)
 
 
 def render_report(export: Export, dataset: Dataset, method: Method, validation: Predictions | None) -> str:
     """The page for a fitted `method`. The same inputs give the same bytes; no EEG sample is in it."""
-    card, head = export.card, Head(dataset.channels)
+    card, head = export.card, ScalpMapper(dataset.channels)
     probe = take_probe(dataset, card.warmup_blocks * card.hop)
     findings = find_artefacts(probe, dataset, export.pipeline)
     leanings = artefact_cautions(findings)
@@ -132,7 +132,9 @@ def _roc(validation: Predictions, classes: tuple[str, ...]) -> Chart | None:
     )
 
 
-def _components(components: Components, probe: Probe, dataset: Dataset, head: Head) -> list[dict[str, Any]]:
+def _components(
+    components: Components, probe: Probe, dataset: Dataset, head: ScalpMapper
+) -> list[dict[str, Any]]:
     frequencies, levels = spectra_by_class(probe, components.filters)
     return [
         {
@@ -150,7 +152,7 @@ def _components(components: Components, probe: Probe, dataset: Dataset, head: He
     ]
 
 
-def _drawn(exhibit: Exhibit, head: Head) -> tuple[str, Exhibit, Any]:
+def _drawn(exhibit: Exhibit, head: ScalpMapper) -> tuple[str, Exhibit, Any]:
     """Which macro shows it, the exhibit, and what was drawn for it."""
     match exhibit:
         case Curves():

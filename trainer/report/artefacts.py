@@ -10,9 +10,9 @@ import numpy as np
 from scipy import signal
 from scipy.stats import rankdata
 
-from edge.pipeline import Pipeline
-from firmware_bridge.electrodes import position
-from trainer.dataset import Dataset
+from edge.stages.pipeline import Pipeline
+from firmware_bridge.support.electrodes import position
+from trainer.data.dataset import Dataset
 from trainer.report.probe import Probe, power_spectra
 
 EYE_BELOW_HZ, MUSCLE_ABOVE_HZ = 6.0, 20.0  # what is exchanged
@@ -26,7 +26,7 @@ _SMALLEST_LEAD = 0.1
 
 
 @dataclass(frozen=True)
-class Finding:
+class ArtefactEffect:
     source: str  # "eye" or "muscle"
     channel: str  # where the classes differ most
     auc: float  # of that activity alone
@@ -38,7 +38,7 @@ class Finding:
         return self.differs and self.lead_lost is not None and self.lead_lost >= _LEANING
 
 
-def find_artefacts(probe: Probe, dataset: Dataset, pipeline: Pipeline) -> list[Finding]:
+def find_artefacts(probe: Probe, dataset: Dataset, pipeline: Pipeline) -> list[ArtefactEffect]:
     """A finding for each source that these channels and this rate can show."""
     frequencies, power = power_spectra(probe.windows_uv, probe.rate_hz)
     findings = []
@@ -50,14 +50,16 @@ def find_artefacts(probe: Probe, dataset: Dataset, pipeline: Pipeline) -> list[F
         best = int(np.argmax(auc * near))
         differs = bool(clear[best] and auc[best] >= auc.max() - _EYES_FIRST)
         lost = _lead_lost(probe, pipeline, EYE_BELOW_HZ, "lowpass") if differs else None
-        findings.append(Finding("eye", dataset.channels[best], float(auc[best]), differs, lost))
+        findings.append(ArtefactEffect("eye", dataset.channels[best], float(auc[best]), differs, lost))
     off_mains = (np.abs(frequencies - 50) > 3) & (np.abs(frequencies - 60) > 3)
     high = (frequencies > _NO_RHYTHM_ABOVE_HZ) & (frequencies < 0.45 * probe.rate_hz) & off_mains
     if high.any():
         auc, clear = _separation(np.log(power[..., high].sum(axis=-1, keepdims=True) + 1e-30), probe)
         best = int(auc.argmax())
         lost = _lead_lost(probe, pipeline, MUSCLE_ABOVE_HZ, "highpass") if clear[best] else None
-        findings.append(Finding("muscle", dataset.channels[best], float(auc[best]), bool(clear[best]), lost))
+        findings.append(
+            ArtefactEffect("muscle", dataset.channels[best], float(auc[best]), bool(clear[best]), lost)
+        )
     return findings
 
 

@@ -10,8 +10,8 @@ from matplotlib import colormaps
 from matplotlib.image import imsave
 from scipy.interpolate import RBFInterpolator
 
-from firmware_bridge.electrodes import position
-from trainer.exhibits import Heatmap
+from firmware_bridge.support.electrodes import position
+from trainer.figures import Heatmap
 from trainer.readers.channels import is_banked
 
 _PIXELS = 48  # the browser smooths them
@@ -38,7 +38,7 @@ class Heat:
     high: str
 
 
-class Head:
+class ScalpMapper:
     """Draws maps over one set of channels. The interpolation is linear in the values, so it is solved once."""
 
     def __init__(self, channels: Sequence[str]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from trainer.dataset import Dataset, Session
+from trainer.data.dataset import Dataset, Session
 
 _MOST_SESSIONS = 10  # each may have to be read from its file again
 _MOST_WINDOWS = 400

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from trainer.labels.reaction_times import BASELINE_PERCENTILE, FASTEST_S, trials
-from trainer.readers.source import code_text, some
-from trainer.recording import Event, Recording
+from firmware_bridge.support.errors import InputError
+from trainer.data.labels.reaction_times import BASELINE_PERCENTILE, FASTEST_S, trials
+from trainer.readers.contents import code_text, some
+from trainer.readers.recording import Event, Recording
 
 DRIFTS, STEERING_BEGINS, STEERING_ENDS = ("251", "252"), "253", "254"  # as in Cao et al. 2019
 _DROWSY_SLOWING = 6.0  # a fully drowsy driver takes this many times as long to react

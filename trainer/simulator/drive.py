@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.electrodes import canonical, position
-from firmware_bridge.errors import InputError
-from trainer.recording import Recording
+from firmware_bridge.support.electrodes import canonical, position
+from firmware_bridge.support.errors import InputError
+from trainer.readers.recording import Recording
 from trainer.simulator.behaviour import Course, lane_departures
 from trainer.simulator.head import RHYTHMS, make_head
 from trainer.simulator.waves import Waves

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trainer.head_model import beneath, dipole_maps, electrode_positions
+from trainer.data.head_model import beneath, dipole_maps, electrode_positions
 
 # name: (the electrode above it, then root-mean-square µV there of theta and of alpha, each alert and drowsy)
 RHYTHMS = {

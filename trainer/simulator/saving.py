@@ -4,10 +4,10 @@ import io
 import tempfile
 from pathlib import Path
 
-from firmware_bridge import atomic
-from firmware_bridge.errors import InputError
-from firmware_bridge.text import unreadable
-from trainer.recording import Recording
+from firmware_bridge.support import atomic
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import unreadable
+from trainer.readers.recording import Recording
 
 SUFFIXES = (".edf", ".bdf", ".fif")
 _EDF_MARK, _FIF_MARK = "icaedge_simulated", "simulated by icaedge"

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from edge.model import load
+from edge.streaming.model import load
 from tests.edge.deploy.loopback_ssh import loopback_ssh
 from tests.edge.deploy.wheels import light_runtime
 from tests.edge.small_models import alpha_model

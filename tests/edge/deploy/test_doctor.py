@@ -8,7 +8,7 @@ import pytest
 
 from edge.deploy import doctor
 from edge.deploy.system_checks import check_ports, check_power
-from edge.stream import Stream
+from edge.streaming.stream import Stream
 from tests.edge.small_models import alpha_model
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the checks are Linux's")

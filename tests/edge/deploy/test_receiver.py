@@ -12,7 +12,8 @@ import pytest
 
 from edge.deploy.receiver import PREFIX
 from edge.deploy.sender import BOOTSTRAP, Device, Parcel
-from edge.model import CARD_FILE, NEEDED_FILES, load
+from edge.model.files import CARD_FILE, NEEDED_FILES
+from edge.streaming.model import load
 from tests.edge.small_models import alpha_model
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the device is a POSIX system")

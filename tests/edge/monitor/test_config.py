@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from edge.monitor import read_config
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 STORED = Path(__file__).parents[2] / "stored" / "monitor-1.toml"
 

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from gpiozero.pins.mock import MockFactory
 
+from edge.model.profile import Profile, save_profile
 from edge.monitor import Config, Monitor
-from edge.monitor.models import prepare
-from edge.outputs.gpio import GpioSettings
-from edge.profile import Profile, save_profile
+from edge.monitor.outputs.gpio import GpioSettings
+from edge.monitor.reload import prepare
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.edge.alpha_driver import CYTON, build, eeg, until
 
 
@@ -76,7 +76,7 @@ def test_a_deployed_model_is_taken_up_unless_it_fails(model, tmp_path):
         reports = turn_until(lambda report: report.decision.label == "awake")
         assert not problems
         assert reports[-1].decision.t == pytest.approx(0.2 * len(reports), abs=0.21)
-        assert monitor.session.counts.received >= round(250 * reports[-1].decision.t)
+        assert monitor.runner.counts.received >= round(250 * reports[-1].decision.t)
 
 
 def test_the_watchdog_is_fed_by_the_loop_alone_and_without_an_amplifier(model, tmp_path, monkeypatch):

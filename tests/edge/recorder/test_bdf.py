@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import signal as scipy_signal
 
 from edge.recorder import header, marks
-from edge.recorder.bdf import BdfWriter, Signal
-from firmware_bridge.errors import InputError
+from edge.recorder.bdf import BdfWriter, SignalInfo
+from firmware_bridge.support.errors import InputError
 
-CYTON = Signal(("Fp1", "C3", "O2"), 250, 187500, "cyton")
+CYTON = SignalInfo(("Fp1", "C3", "O2"), 250, 187500, "cyton")
 UV_PER_COUNT = 187500 / (2**23 - 1)
 
 
@@ -56,7 +56,7 @@ def test_three_readers_get_the_converters_counts_back(tmp_path):
 @pytest.mark.parametrize("suffix", [".bdf", ".EDF"])
 @pytest.mark.parametrize("rate_hz", [125, 256, 512, 250.5, 173.61])
 def test_annotations_and_gaps_land_on_their_samples(tmp_path, suffix, rate_hz):
-    with BdfWriter(tmp_path / f"a{suffix}", Signal(CYTON.channels, rate_hz, 312.25)) as writer:
+    with BdfWriter(tmp_path / f"a{suffix}", SignalInfo(CYTON.channels, rate_hz, 312.25)) as writer:
         writer.write(noise(333))
         writer.annotate("label:müde 眠い", length=101)
         writer.gap(7)
@@ -149,7 +149,7 @@ def test_refusals_leave_the_folder_as_it_was(tmp_path):
         ("old.bdf", CYTON, "never overwritten"),
         ("a.csv", CYTON, "must end in .bdf"),
         ("missing/a.bdf", CYTON, "no folder"),
-        ("a.bdf", Signal(("Stirn-Elektrode links",), 250, 100), "does not fit"),
+        ("a.bdf", SignalInfo(("Stirn-Elektrode links",), 250, 100), "does not fit"),
     ]:
         with pytest.raises(InputError, match=words):
             BdfWriter(tmp_path / name, signal)
@@ -173,9 +173,9 @@ def test_a_power_cut_in_mid_record_leaves_the_records_before_it(tmp_path):
 def test_a_full_disk_leaves_whole_records(tmp_path):
     script = """
 import resource, sys, numpy
-from edge.recorder.bdf import BdfWriter, Signal
+from edge.recorder.bdf import BdfWriter, SignalInfo
 resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
-with BdfWriter(sys.argv[1], Signal(("a", "b", "c"), 250, 187500)) as writer:
+with BdfWriter(sys.argv[1], SignalInfo(("a", "b", "c"), 250, 187500)) as writer:
     writer.write(numpy.ones((3, 2500)))
 """
     done = subprocess.run(

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.recorder import marks
-from edge.recorder.protocols import PROTOCOLS, Mark, Moment, Plan
+from edge.recorder.protocols import PROTOCOLS, Mark, Plan, Position
 from edge.recorder.session import SampleClock
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 
 
 def played(protocol, plan, burst=1):
     script = PROTOCOLS[protocol](plan, 125)
-    moments = (Moment(stored, stored, stored / 125) for stored in range(1, script.length + burst, burst))
+    moments = (Position(stored, stored, stored / 125) for stored in range(1, script.length + burst, burst))
     return [mark for now in moments for mark in script.turn(now).marks]
 
 
@@ -39,13 +39,15 @@ def test_the_probe_times_the_first_press_after_it_and_keeps_a_miss():
     probe = PROTOCOLS["reaction"](Plan(seed=0), 250)
     due = probe.due
     assert 5 * 250 <= due <= 10 * 250
-    assert not probe.turn(Moment(due - 1, due, 99.9, [99.8])).marks
-    assert probe.turn(Moment(due, due + 3, 100.0)).marks == [Mark("251", due + 3)]
-    assert not probe.turn(Moment(due + 10, due + 13, 100.04, [99.99])).marks
-    assert probe.turn(Moment(due + 150, due + 153, 100.6, [100.412, 100.5])).marks == [Mark("253", due + 106)]
+    assert not probe.turn(Position(due - 1, due, 99.9, [99.8])).marks
+    assert probe.turn(Position(due, due + 3, 100.0)).marks == [Mark("251", due + 3)]
+    assert not probe.turn(Position(due + 10, due + 13, 100.04, [99.99])).marks
+    assert probe.turn(Position(due + 150, due + 153, 100.6, [100.412, 100.5])).marks == [
+        Mark("253", due + 106)
+    ]
     due = probe.due
-    probe.turn(Moment(due, due, 200.0))
-    missed = probe.turn(Moment(due + 1260, due + 1260, 205.04)).marks
+    probe.turn(Position(due, due, 200.0))
+    missed = probe.turn(Position(due + 1260, due + 1260, 205.04)).marks
     assert missed == [Mark("253", due + 1250), Mark(marks.UNANSWERED, due + 1250)]
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge.c_export import KERNEL
-from edge.fixed.arithmetic import INPUT_LIMIT, quantise_input
-from edge.fixed.machine import Machine
-from edge.fixed.params import read_params
-from firmware_bridge.errors import InputError
+from edge.engines.fixed.arithmetic import INPUT_LIMIT, quantise_input
+from edge.engines.fixed.machine import Machine
+from edge.engines.fixed.params import read_params
+from edge.model.c_export import KERNEL
+from firmware_bridge.support.errors import InputError
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wvla", "-Werror"]
 SANITIZED = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from edge.card import Card
-from edge.profile import Profile, save_profile
+from edge.model.card import Card
+from edge.model.profile import Profile, save_profile
 from firmware_bridge import amplifiers
 from tests.edge.small_models import alpha_model, alpha_pipeline, made_up_eeg
 from tests.firmware_bridge.kernel import boards

@@ -3,8 +3,8 @@ import zlib
 import numpy as np
 import pytest
 
-from edge.fixed.params import Kind, read_params
-from firmware_bridge.errors import InputError
+from edge.engines.fixed.params import Kind, read_params
+from firmware_bridge.support.errors import InputError
 from tests.edge.small_models import made_up_eeg
 from tests.firmware_bridge.kernel import boards
 from tests.firmware_bridge.kernel.boards import Case, by_fixed_engine, by_kernel

@@ -6,12 +6,12 @@ import pytest
 from onnx.reference import ReferenceEvaluator
 from sklearn.svm import SVC
 
-from edge import model
-from edge.card import Card
-from edge.pipeline import Pipeline
-from edge.stages import Affine, Clock, KernelSum, Power, Softmax
-from firmware_bridge import atomic
-from firmware_bridge.errors import InputError
+from edge.model.card import Card
+from edge.stages import Affine, BlockFlags, KernelSum, Power, Softmax
+from edge.stages.pipeline import Pipeline
+from edge.streaming import model
+from firmware_bridge.support import atomic
+from firmware_bridge.support.errors import InputError
 from tests.edge.small_models import CYTON, alpha_model, alpha_pipeline, band_pass, made_up_eeg
 from trainer.export import export_model, folder, reduction
 
@@ -24,7 +24,7 @@ def contents(path):
 
 
 def outputs(stage, points):
-    return stage.apply(points[:, None], Clock(np.zeros(0), np.zeros(0)))[:, 0]
+    return stage.apply(points[:, None], BlockFlags(np.zeros(0), np.zeros(0)))[:, 0]
 
 
 def test_the_same_pipeline_gives_the_same_bytes(tmp_path):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.ica import ALGORITHMS, fit_ica, whiten
 
 UNMIXERS = [name for name in ALGORITHMS if name != "none"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from firmware_bridge.electrodes import position
+from firmware_bridge.support.electrodes import position
 
 CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 CAP = (*CYTON, "F7", "F8", "FC3", "FC4", "C1", "C2", "Cz", "CP3", "CP4", "C5", "C6", "Pz")

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from firmware_bridge.electrodes import position
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.electrodes import position
+from firmware_bridge.support.errors import InputError
 from tests.trainer.methods.motor_trials import CAP, CYTON, accuracy, motor_trials
 from trainer.methods.auto import Auto
 from trainer.methods.auto.sides import Sides, find_sides, mirror_images
 from trainer.methods.auto.weighing import member_weights, prior_slope
-from trainer.methods.fitting.sensorimotor import sensorimotor_channels
+from trainer.methods.estimation.sensorimotor import sensorimotor_channels
 
 
 def auto(names=("left", "right"), channels=CAP, rate_hz=128, **settings):

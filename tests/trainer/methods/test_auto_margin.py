@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.imagery import RECIPE, load
-from trainer.comparison import compare
+from trainer.compare import compare
 
 
 @pytest.mark.slow

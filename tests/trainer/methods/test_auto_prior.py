@@ -4,16 +4,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.methods.motor_trials import CYTON, motor_trials
-from trainer.evaluation import evaluate
-from trainer.loading import load_dataset
+from trainer.data.loading import load_dataset
+from trainer.evaluate import evaluate
 from trainer.methods.auto import Auto
 from trainer.methods.auto.__main__ import build_prior
 from trainer.methods.auto.prior import SHIPPED, fingerprint, load_prior
-from trainer.recipe import Recipe
-from trainer.scoring.splits import make_folds
-from trainer.training import train
+from trainer.recipes.recipe import Recipe
+from trainer.train import train
+from trainer.validation.splits import make_folds
 
 IMAGERY = Recipe(events="T1=left,T2=right", window="0.5:3.5", subject=r"(S\d+)R")
 STORED = Path(__file__).parents[2] / "stored" / "imagery-prior-v1.npz"

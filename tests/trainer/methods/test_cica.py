@@ -3,13 +3,13 @@ import pytest
 from pyriemann.geometry.ajd import uwedge
 from scipy import stats
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.methods.motor_trials import CAP, accuracy, motor_trials, rhythm, scalp_map
-from trainer.exhibits import Heatmap
+from trainer.figures import Heatmap
 from trainer.methods.cica import ConstrainedICA, threshold
 from trainer.methods.cica.constrained import Constrained, fit_constrained, lagged_covariances
 from trainer.methods.cica.ffdiag import ffdiag
-from trainer.methods.fitting.r_squared import r_squared
+from trainer.methods.estimation.r_squared import r_squared
 
 STRIP = ("C5", "C3", "C1", "C2", "C4", "C6", "CP5", "CP3", "CP1", "CP2", "CP4", "CP6")
 

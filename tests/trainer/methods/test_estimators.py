@@ -6,7 +6,7 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 import icaedge
-from edge.pipeline_file import write_pipeline
+from edge.stages.pipeline_file import write_pipeline
 from tests.trainer.methods.motor_trials import motor_trials
 from trainer.methods import METHODS, method_class
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.neighbors import KernelDensity
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.methods.motor_trials import CAP, CYTON, accuracy, motor_trials, rhythm, scalp_map
 from trainer.methods.pnn import PNN, without_eyes
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.readers.made_files import NAMES, raw_array, waves, write_edf
 from trainer.readers import conform, from_mne, read_recording
-from trainer.recording import Event, Recording
+from trainer.readers.recording import Event, Recording
 
 
 def test_dead_and_copied_channels_are_named_and_left_out_by_default():

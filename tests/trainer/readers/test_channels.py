@@ -4,8 +4,8 @@ import edfio
 import numpy as np
 import pytest
 
-from firmware_bridge.electrodes import position
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.electrodes import position
+from firmware_bridge.support.errors import InputError
 from tests.trainer.readers.made_files import NAMES, raw_array, waves, write_csv, write_edf
 from trainer.readers import ReadOptions, conform, from_mne, read_recording
 

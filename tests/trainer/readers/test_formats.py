@@ -10,9 +10,9 @@ import pybv
 import pytest
 from scipy.io import savemat
 
-from edge.recorder.bdf import BdfWriter, Signal
+from edge.recorder.bdf import BdfWriter, SignalInfo
 from firmware_bridge import amplifiers
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.readers.made_files import NAMES, raw_array, waves, write_edf, write_gdf, write_xdf
 from trainer.readers import ReadOptions, conform, expand, read_recording
 
@@ -202,7 +202,9 @@ def test_a_raw_capture_with_frames_lost(tmp_path):
 
 
 def test_our_own_recording_as_a_kill_leaves_it(tmp_path):
-    with BdfWriter(tmp_path / "a.bdf", Signal(tuple(NAMES), 200, 187_500, "cyton", simulated=True)) as writer:
+    with BdfWriter(
+        tmp_path / "a.bdf", SignalInfo(tuple(NAMES), 200, 187_500, "cyton", simulated=True)
+    ) as writer:
         writer.annotate("label:drowsy", length=4000)
         writer.write(ROWS[:, :500])
         writer.gap(100)

@@ -18,7 +18,7 @@ CAPPED = """
 import json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from trainer.readers import read_recording
 for path in sys.argv[1:]:
     try:

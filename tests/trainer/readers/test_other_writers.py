@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.readers.made_files import NAMES, patched, raw_array, waves, write_edf, write_gdf, write_xdf
 from trainer.readers import ReadOptions, conform, expand, from_mne, read_recording
 

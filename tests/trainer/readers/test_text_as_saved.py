@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.readers.made_files import csv_text, waves, write_csv
 from trainer.readers import ReadOptions, read_recording
 from trainer.readers.tables import read_table

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.support.errors import InputError
 from tests.trainer.readers.made_files import NAMES, csv_text, patched, raw_array, waves, write_csv, write_edf
 from trainer.readers import ReadOptions, conform, from_mne, read_recording
 from trainer.readers.timestamps import counter_losses, read_clock

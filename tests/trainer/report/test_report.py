@@ -14,8 +14,8 @@ import pytest
 from matplotlib.image import imread
 from scipy import signal
 
-from trainer.report.pictures import Head
-from trainer.training import train
+from trainer.report.pictures import ScalpMapper
+from trainer.train import train
 
 RATE = 128
 CAP = ["Fp1", "Fp2", "T7", "C3", "C4", "T8", "O1", "O2"]
@@ -96,7 +96,7 @@ def test_it_says_when_nothing_was_learned_or_nothing_was_tested(tmp_path):
 
 def test_a_scalp_map_has_its_peak_where_the_electrode_is():
 
-    scalp = Head(CAP).draw(np.eye(8)[CAP.index("Fp1")])
+    scalp = ScalpMapper(CAP).draw(np.eye(8)[CAP.index("Fp1")])
     pixels = imread(io.BytesIO(base64.b64decode(scalp.image.partition(",")[2])))
     row, column = np.unravel_index((pixels[..., 1] + (pixels[..., 3] < 1)).argmin(), pixels.shape[:2])
     assert row < len(pixels) / 4 and column < len(pixels) / 2  # nose up, left on the left
@@ -131,4 +131,4 @@ def test_it_names_the_labelling_rule_and_draws_one_roc_curve_for_two_classes(alp
 
 def test_biosemis_sockets_are_not_drawn_where_their_namesakes_lie():
     sockets = [f"{bank}{n}" for bank in "ABC" for n in range(1, 33)]
-    assert Head(sockets).draw(np.ones(96)).image is None
+    assert ScalpMapper(sockets).draw(np.ones(96)).image is None

@@ -8,16 +8,16 @@ from typing import ClassVar, Self
 import numpy as np
 
 from edge.stages import Affine, Branches, Filter, Power, Softmax, Spatial, Stage
-from firmware_bridge.errors import InputError
-from trainer.dataset import Dataset
-from trainer.exhibits import Components, Table
+from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import Dataset
+from trainer.figures import Components, Table
 from trainer.methods.auto import prior as priors
 from trainer.methods.auto.sides import Sides, find_sides, mirror_images, symmetrise
 from trainer.methods.auto.weighing import member_weights, prior_slope
 from trainer.methods.base import Method
-from trainer.methods.fitting import tangent_filters as tangent
-from trainer.methods.fitting.held_out import Fold, inner_folds
-from trainer.methods.fitting.sensorimotor import sensorimotor_channels
+from trainer.methods.estimation import tangent_filters as tangent
+from trainer.methods.estimation.held_out import Fold, inner_folds
+from trainer.methods.estimation.sensorimotor import sensorimotor_channels
 
 RHYTHM_EDGES_HZ = (8.0, 14.0, 30.0)  # theta | mu and alpha | beta | gamma
 NARROWEST_HZ = 3.0
@@ -26,7 +26,7 @@ SHOWN = 6  # components in the report
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class ChannelBand:
     """Some channels in one band."""
 
     name: str
@@ -42,7 +42,7 @@ class View:
 @dataclass(frozen=True, eq=False)
 class Member:
     source: str
-    view: View
+    view: ChannelBand
     scores: tangent.LogVarianceScores  # on the view's channels
     weight: float = 1.0
 
@@ -96,7 +96,7 @@ class Auto(Method):
     def _filter(self, band: tuple[float, float]) -> Filter:
         return self.band_pass(band, decimate=self.decimation(self.band[1]))
 
-    def _views(self, epochs_uv: np.ndarray) -> list[View]:
+    def _views(self, epochs_uv: np.ndarray) -> list[ChannelBand]:
         low, high = self.band
         edges = [
             low,
@@ -111,14 +111,16 @@ class Auto(Method):
         for band in dict.fromkeys([(low, high), *pairwise(edges)]):
             covs = tangent.covariances(self.filtered(self._filter(band), epochs_uv))
             views += [
-                View(name, rows, band, covs) for name, rows in sets.items() if covs[:, rows, rows].any()
+                ChannelBand(name, rows, band, covs)
+                for name, rows in sets.items()
+                if covs[:, rows, rows].any()
             ]
         if not views:
             raise InputError("every channel is flat; check the recording with `icaedge inspect`")
         return views
 
     def _learn(
-        self, view: View, labels: np.ndarray, folds: list[Fold], sides: Sides | None
+        self, view: ChannelBand, labels: np.ndarray, folds: list[Fold], sides: Sides | None
     ) -> tuple[Member, np.ndarray]:
         """The wearer's own member, and its (epochs, classes) scores on epochs held out from it."""
         covs = view.covs
@@ -139,7 +141,7 @@ class Auto(Method):
             held_out[held] = fitted(kept)(covs[held])
         return Member("own trials", view, fitted(np.arange(len(labels)))), held_out
 
-    def _borrow(self, views: list[View], labels: np.ndarray, sides: Sides | None) -> list[Member]:
+    def _borrow(self, views: list[ChannelBand], labels: np.ndarray, sides: Sides | None) -> list[Member]:
         """Members from the prior, weighed by the class names and by how well they sort the training trials."""
         self.prior_people_: tuple[str, ...] = ()
         if self.prior == "none" or (sides is None and len(self.classes_) > 2):

@@ -6,14 +6,14 @@ import click
 import numpy as np
 from scipy import signal
 
-from firmware_bridge.electrodes import position
-from firmware_bridge.errors import InputError
-from trainer.dataset import Dataset
-from trainer.loading import load_dataset
+from firmware_bridge.support.electrodes import position
+from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import Dataset
+from trainer.data.loading import load_dataset
 from trainer.methods.auto.prior import BANDS_HZ, Prior, class_means, save_prior
 from trainer.methods.auto.sides import find_sides
-from trainer.methods.fitting.tangent_filters import covariances
-from trainer.recipe import Recipe
+from trainer.methods.estimation.tangent_filters import covariances
+from trainer.recipes.recipe import Recipe
 
 
 def build_prior(dataset: Dataset) -> Prior:

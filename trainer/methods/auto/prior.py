@@ -13,14 +13,14 @@ from zlib import error as ZlibError
 import numpy as np
 from scipy import linalg, signal
 
-from edge.model import Model
-from edge.ready import ready_folder
-from firmware_bridge import atomic
-from firmware_bridge.electrodes import position
-from firmware_bridge.errors import InputError
-from trainer.dataset import Dataset
+from edge.model.ready import ready_folder
+from edge.streaming.model import Model
+from firmware_bridge.support import atomic
+from firmware_bridge.support.electrodes import position
+from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import Dataset
 from trainer.methods.auto.sides import mirror_images
-from trainer.methods.fitting.tangent_filters import covariances, tangents, typical_covariance, whitener
+from trainer.methods.estimation.tangent_filters import covariances, tangents, typical_covariance, whitener
 
 FORMAT = 1
 SHIPPED = ready_folder() / "imagery-prior.npz"

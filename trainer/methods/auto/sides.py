@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.electrodes import position
+from firmware_bridge.support.electrodes import position
 
 _WORDS = (
     re.compile(r"left(hand|fist|arm)?|lh?|links?e?r?|gauche|izquierd[ao]|sinistr[ao]|esquerd[ao]|左手?"),

@@ -6,22 +6,28 @@ import numpy as np
 from sklearn.svm import LinearSVC
 
 from edge.stages import Affine, Moment, Spatial, Stage
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import choose
-from trainer.exhibits import ScalpMaps
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
+from trainer.figures import ScalpMaps
 from trainer.ica import check_algorithm
+from trainer.methods.channel_subset import ChannelSubsetMethod, scalp_maps
 from trainer.methods.cica.constrained import fit_constrained
-from trainer.methods.fitting.held_out import DOUBT, balanced_weights, calibrate, doubting_softmax, inner_folds
-from trainer.methods.fitting.r_squared import r_squared, r_squared_map, spectra
-from trainer.methods.fitting.tangent_filters import TINY
-from trainer.methods.focused import Focused, scalp_maps
+from trainer.methods.estimation.held_out import (
+    PROBABILITY_FLOOR,
+    balanced_weights,
+    doubting_softmax,
+    inner_folds,
+    platt_scaling,
+)
+from trainer.methods.estimation.r_squared import r_squared, r_squared_map, spectra
+from trainer.methods.estimation.tangent_filters import TINY
 
 FEATURE_CHANNELS = {"svm": 3, "threshold": 1}
 WIDTHS_HZ = (5, 7, 10, 15)  # the paper's bands are 5 and 7 Hz wide
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class BandClassifier:
     """Class scores `powers @ weights + bias`, from the band powers behind `filters`."""
 
     band: tuple[float, float]
@@ -33,7 +39,7 @@ class Rule:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ConstrainedICA(Focused):
+class ConstrainedICA(ChannelSubsetMethod):
     """r² chooses the rhythm within `band`, and the `components` best electrodes, which give as many components.
 
     With `ica="none"` the features are the electrodes' own powers.
@@ -59,7 +65,7 @@ class ConstrainedICA(Focused):
             held_out[held] = (
                 self._powers(rule.filters, rule.band, referenced[held]) @ rule.weights + rule.bias
             )
-        gain = calibrate(held_out, labels, DOUBT).gain
+        gain = platt_scaling(held_out, labels, PROBABILITY_FLOOR).gain
         rule = self._rule(referenced, broad, hertz, power, labels)
         self.rhythm_hz_, self.read_at_ = rule.band, tuple(names[row] for row in rule.read_at)
         self._show(rule, names, hertz, power, labels)
@@ -99,7 +105,7 @@ class ConstrainedICA(Focused):
         hertz: np.ndarray,
         power: np.ndarray,
         labels: np.ndarray,
-    ) -> Rule:
+    ) -> BandClassifier:
         """The whole procedure, so that inner folds can repeat its choices too."""
         bands = [self.band, *(candidate_bands(self.band) if self.choose_band else ())]
         band, merit = best_band(bands, hertz, power, labels)
@@ -124,7 +130,7 @@ class ConstrainedICA(Focused):
         weights, bias = classify((features[:, best] - centre) / scale, labels, self.seed)
         by_component = (projection[best] * level).T / scale @ weights
         used = by_component.any(axis=1) if by_component.any() else np.ones(len(level), bool)
-        return Rule(
+        return BandClassifier(
             band,
             (filters @ spread / np.sqrt(level)[:, None])[used],
             by_component[used],
@@ -134,7 +140,7 @@ class ConstrainedICA(Focused):
         )
 
     def _show(
-        self, rule: Rule, names: list[str], hertz: np.ndarray, power: np.ndarray, labels: np.ndarray
+        self, rule: BandClassifier, names: list[str], hertz: np.ndarray, power: np.ndarray, labels: np.ndarray
     ) -> None:
         band = "{:g}–{:g} Hz".format(*rule.band)
         self.notes_.append(f"r² chose {band}" + f", read at {', '.join(self.read_at_)}" * bool(self.read_at_))

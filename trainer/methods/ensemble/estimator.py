@@ -6,19 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from edge.calibration import extras as keys
+from edge.personalise.calibration import extras as keys
 from edge.stages import RunningMean, Softmax, Stage, Vote
-from firmware_bridge.electrodes import position
-from firmware_bridge.errors import InputError
-from firmware_bridge.settings import choose
-from trainer.dataset import Dataset, from_epochs
-from trainer.exhibits import Components
+from firmware_bridge.support.electrodes import position
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
+from trainer.data.dataset import Dataset, from_epochs
+from trainer.figures import Components
 from trainer.ica import check_algorithm
 from trainer.methods.base import Method
-from trainer.methods.ensemble import exhibits, tangent, templates
-from trainer.methods.ensemble.front import HOP_S, Front, decimation
-from trainer.methods.ensemble.head import Head, Member, fit_head
-from trainer.methods.ensemble.listening import Listening, to_channels, to_components
+from trainer.methods.ensemble import figures as exhibits
+from trainer.methods.ensemble import tangent, templates
+from trainer.methods.ensemble.classifiers import Member, MemberClassifiers, fit_head
+from trainer.methods.ensemble.features import HOP_S, FeatureExtractor, decimation
+from trainer.methods.ensemble.filters import MemberFilters, to_channels, to_components
 from trainer.methods.ensemble.people import person_sources
 from trainer.methods.ensemble.reducers import REDUCERS
 from trainer.methods.ensemble.windows import (
@@ -82,7 +83,9 @@ class Ensemble(Method):
         self.settle_ = self.settle_ if cut_epochs else SETTLE_BLOCKS
         cleaner = self.eye_cleaner(dataset.excerpts(_EYE_SIGNAL_S)) if self.clean_eyes else None
         low, high = map(float, self.band)
-        front = Front(self.rate_hz, (low, high), self.hop_, self.blocks_, self.settle_, cut_epochs, cleaner)
+        front = FeatureExtractor(
+            self.rate_hz, (low, high), self.hop_, self.blocks_, self.settle_, cut_epochs, cleaner
+        )
         windows = choose_windows(dataset, front)
         self.classes_ = np.unique(windows.labels)
         if len(self.classes_) < 2:
@@ -93,7 +96,9 @@ class Ensemble(Method):
         long_mean = RunningMean(long_blocks, self.long_share, name="long") if long_blocks > 1 else None
         self.finish(self._stages(windows, front, long_mean), cleaner)
 
-    def _stages(self, windows: Windows, front: Front, long_mean: RunningMean | None) -> list[Stage]:
+    def _stages(
+        self, windows: Windows, front: FeatureExtractor, long_mean: RunningMean | None
+    ) -> list[Stage]:
         labels, subsets = np.searchsorted(self.classes_, windows.labels), windows.subsets()
         alarms = np.isin(np.array(windows.dataset.classes)[self.classes_], windows.dataset.alarm_classes)
         resting = int(alarms.argmin())
@@ -123,7 +128,7 @@ class Ensemble(Method):
     def _eeg(self) -> list[str]:
         return [name for name in self.channels if name not in self.eog]
 
-    def _listen(self, dataset: Dataset, front: Front) -> Listening:
+    def _listen(self, dataset: Dataset, front: FeatureExtractor) -> MemberFilters:
         eeg, built_in = self._eeg, self.templates in ("learned", "dipoles")
         if self.source == "channels" or check_algorithm(self.ica) == "none":
             return to_channels(eeg, self.lateral)
@@ -154,7 +159,7 @@ class Ensemble(Method):
         return listening
 
     def _tangent_filters(
-        self, windows: Windows, front: Front, subsets: list[np.ndarray]
+        self, windows: Windows, front: FeatureExtractor, subsets: list[np.ndarray]
     ) -> dict[str, np.ndarray]:
         """For each rhythm, (subsets, filters, channels)."""
         eeg, names = len(self._eeg), front.rhythms
@@ -167,7 +172,7 @@ class Ensemble(Method):
         eyes = ((0, 0), (0, 0), (0, len(self.channels) - eeg))
         return {name: np.pad(sets, eyes) for name, sets in zip(names, filters, strict=True)}
 
-    def _members(self, listening: Listening, bins: int, rhythms: dict[str, np.ndarray]) -> list[Member]:
+    def _members(self, listening: MemberFilters, bins: int, rhythms: dict[str, np.ndarray]) -> list[Member]:
         """The spectral members share much of what they see, so each family gets half of the vote."""
         spectra = np.arange(len(listening.names) * bins).reshape(-1, bins)
         members = [
@@ -179,16 +184,21 @@ class Ensemble(Method):
             members.append(Member(f"{name} covariance", "lda", columns, 1 / len(rhythms)))
         return members
 
-    def _votes(self, head: Head) -> np.ndarray:
+    def _votes(self, head: MemberClassifiers) -> np.ndarray:
         return np.ones(len(head.weights)) if self.vote == "hard" else head.weights
 
     def _ship(
-        self, listening: Listening, head: Head, calibrated: Head | None, resting: int, alarms: np.ndarray
+        self,
+        listening: MemberFilters,
+        head: MemberClassifiers,
+        calibrated: MemberClassifiers | None,
+        resting: int,
+        alarms: np.ndarray,
     ) -> None:
         """What calibration and adaptation need on the device."""
         others = alarms if 0 < alarms.sum() < len(alarms) else np.arange(len(alarms)) != resting
 
-        def landmarks(head: Head) -> np.ndarray:
+        def landmarks(head: MemberClassifiers) -> np.ndarray:
             return np.stack([head.class_scores[resting], head.class_scores[others].mean(axis=0)])
 
         self.extras_[keys.MEMBERS] = np.array(self.members_)
@@ -208,7 +218,13 @@ class Ensemble(Method):
             for field in stage.ARRAYS:
                 self.extras_[f"{keys.HEAD}{stage.name}.{field}"] = getattr(stage, field)
 
-    def _show(self, listening: Listening, head: Head, calibrated: Head | None, front: Front) -> None:
+    def _show(
+        self,
+        listening: MemberFilters,
+        head: MemberClassifiers,
+        calibrated: MemberClassifiers | None,
+        front: FeatureExtractor,
+    ) -> None:
         self.components_ = Components(listening.names, listening.filters, listening.maps)
         self.exhibits_ += exhibits.of_members(self.members_, head, calibrated, self._votes(head))
         self.exhibits_.append(exhibits.of_spectra(listening.names, head, front.frequencies_hz))

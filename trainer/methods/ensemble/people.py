@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.calibration.fastica import MAX_COMPONENTS
-from edge.calibration.screening import calm
-from edge.folders import cache_folder
-from firmware_bridge.atomic import write_bytes
-from firmware_bridge.errors import InputError
-from trainer.dataset import Session
+from edge.personalise.calibration.fastica import MAX_COMPONENTS
+from edge.personalise.calibration.screening import artefact_free
+from firmware_bridge.support.atomic import write_bytes
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.folders import cache_folder
+from trainer.data.dataset import Session
 from trainer.ica import fit_ica
-from trainer.methods.ensemble.front import Front
+from trainer.methods.ensemble.features import FeatureExtractor
 
 logger = logging.getLogger(__name__)
 
@@ -26,13 +26,15 @@ ICA_ITERATIONS = 100  # rhythms settle early; what turns after that is backgroun
 
 
 @dataclass(frozen=True, eq=False)
-class Sources:
+class PersonComponents:
     filters: np.ndarray  # (components, channels)
     maps: np.ndarray  # (components, channels)
     covariance: np.ndarray  # (channels, channels), band-passed
 
 
-def person_sources(sessions: Sequence[Session], front: Front, eeg: int, ica: str, seed: int) -> Sources:
+def person_sources(
+    sessions: Sequence[Session], front: FeatureExtractor, eeg: int, ica: str, seed: int
+) -> PersonComponents:
     """The components in the first `eeg` channels of one person's recordings."""
     settings = (CACHE_VERSION, sorted(s.key for s in sessions), front.band, front.cut_epochs, eeg, ica, seed)
     digest = hashlib.sha256(repr((*settings, front.hop, front.settle + front.blocks)).encode())
@@ -40,7 +42,7 @@ def person_sources(sessions: Sequence[Session], front: Front, eeg: int, ica: str
     path = cache_folder() / "ica" / f"{digest.hexdigest()[:32]}.npz"
     try:
         with path.open("rb") as file, np.load(file) as stored:
-            return Sources(stored["filters"], stored["maps"], stored["covariance"])
+            return PersonComponents(stored["filters"], stored["maps"], stored["covariance"])
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         sources = _unmix(sorted(sessions, key=lambda s: s.key), front, eeg, ica, seed)
     buffer = io.BytesIO()
@@ -52,7 +54,9 @@ def person_sources(sessions: Sequence[Session], front: Front, eeg: int, ica: str
     return sources
 
 
-def _unmix(sessions: Sequence[Session], front: Front, eeg: int, ica: str, seed: int) -> Sources:
+def _unmix(
+    sessions: Sequence[Session], front: FeatureExtractor, eeg: int, ica: str, seed: int
+) -> PersonComponents:
     total = sum(session.length for session in sessions)
     drawn = []
     for session in sessions:
@@ -60,6 +64,6 @@ def _unmix(sessions: Sequence[Session], front: Front, eeg: int, ica: str, seed: 
         count = min(-(-ICA_BLOCKS * session.length // total), len(blocks))
         drawn.append(blocks[np.linspace(0, len(blocks) - 1, count).astype(int)])
     blocks = np.concatenate(drawn)
-    samples = np.hstack(list(blocks[calm(blocks)]))
+    samples = np.hstack(list(blocks[artefact_free(blocks)]))
     unmixing = fit_ica(samples, ica, seed, n_components=MAX_COMPONENTS, max_iter=ICA_ITERATIONS)
-    return Sources(unmixing.filters, unmixing.maps, np.cov(samples))
+    return PersonComponents(unmixing.filters, unmixing.maps, np.cov(samples))

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.stages import Clock
-from trainer.methods.ensemble.front import Blocks, Front
-from trainer.methods.fitting import tangent_filters as ts
+from edge.stages import BlockFlags
+from trainer.methods.ensemble.features import Blocks, FeatureExtractor
+from trainer.methods.estimation import tangent_filters as ts
 
 FILTERS = 8  # for each rhythm
 _WINDOWS_WORTH = 20  # the penalty is C = 1 on this many independent windows, however many there are
 
 
-def window_covariances(blocks: Blocks, front: Front, last: np.ndarray, eeg: int) -> np.ndarray:
+def window_covariances(blocks: Blocks, front: FeatureExtractor, last: np.ndarray, eeg: int) -> np.ndarray:
     """(windows, rhythms, eeg, eeg) for the windows that end in the blocks `last`."""
     steps = np.arange(1 - front.settle - front.blocks, 1)
     excerpts = blocks.signal[last[:, None] + steps, :eeg]
-    clock = Clock(reset=steps == steps[0], ready=steps == 0)
+    clock = BlockFlags(reset=steps == steps[0], ready=steps == 0)
     covariances = []
     for name in front.rhythms:
         windows = front.rhythm(name).apply(excerpts, clock)[:, front.settle :].transpose(0, 2, 1, 3)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.calibration.matching import centred, match
-from firmware_bridge.electrodes import canonical, nearest
-from firmware_bridge.errors import InputError
-from trainer.head_model import beneath, dipole_maps
-from trainer.methods.ensemble.people import Sources
+from edge.personalise.calibration.matching import centred, match
+from firmware_bridge.support.electrodes import canonical, nearest
+from firmware_bridge.support.errors import InputError
+from trainer.data.head_model import beneath, dipole_maps
+from trainer.methods.ensemble.people import PersonComponents
 
 # Each template is a radial dipole beneath an electrode. The paper's motor template is either hemisphere's.
 PAPER_REGIONS = {
@@ -71,7 +71,7 @@ def read_templates(path: str, channels: Sequence[str]) -> dict[str, np.ndarray]:
     return templates
 
 
-def learn(seeds: np.ndarray, people: Sequence[Sources]) -> np.ndarray:
+def learn(seeds: np.ndarray, people: Sequence[PersonComponents]) -> np.ndarray:
     """Match, average, repeat. The seed counts as one more person, which holds a template near its region."""
     templates = seeds
     for threshold in _LEARNING_R:
@@ -83,7 +83,7 @@ def learn(seeds: np.ndarray, people: Sequence[Sources]) -> np.ndarray:
     return templates
 
 
-def pooled_covariance(people: Sequence[Sources]) -> np.ndarray:
+def pooled_covariance(people: Sequence[PersonComponents]) -> np.ndarray:
     """Average-referenced, with every person counting alike."""
     average = np.eye(len(people[0].covariance)) - 1 / len(people[0].covariance)
     covariances = [average @ person.covariance @ average for person in people]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.stages import RunningMean
-from trainer.dataset import Dataset, Session
-from trainer.methods.ensemble.front import Blocks, Front
-from trainer.methods.ensemble.listening import Listening
+from trainer.data.dataset import Dataset, Session
+from trainer.methods.ensemble.features import Blocks, FeatureExtractor
+from trainer.methods.ensemble.filters import MemberFilters
 from trainer.methods.ensemble.reducers import evenly
 from trainer.progress import track
 
@@ -38,7 +38,10 @@ class Windows:
         return [np.ones(len(fold), bool), *(part for part in parts if len(set(self.labels[part])) > 1)]
 
     def collect(
-        self, front: Front, compute: Callable[[Session, Blocks, np.ndarray], np.ndarray], description: str
+        self,
+        front: FeatureExtractor,
+        compute: Callable[[Session, Blocks, np.ndarray], np.ndarray],
+        description: str,
     ) -> np.ndarray:
         """Join `compute(session, its blocks, the last block of each chosen window)` over the sessions."""
         parts = []
@@ -56,7 +59,7 @@ class Windows:
         return {str(name): rows[: min(limit, len(rows) // 2)] for name, rows in own.items() if len(rows) > 1}
 
 
-def choose_windows(dataset: Dataset, front: Front) -> Windows:
+def choose_windows(dataset: Dataset, front: FeatureExtractor) -> Windows:
     """Windows at which the device would be ready, shared evenly between each person's classes."""
     counts = [len(session.ends) for session in dataset.sessions]
     session = np.repeat(np.arange(len(counts)), counts)
@@ -70,8 +73,8 @@ def choose_windows(dataset: Dataset, front: Front) -> Windows:
 
 def measure(
     windows: Windows,
-    front: Front,
-    listening: Listening,
+    front: FeatureExtractor,
+    listening: MemberFilters,
     rhythms: dict[str, np.ndarray],
     long_mean: RunningMean | None,
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -6,19 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from edge.stages import Affine, Autoregression, Filter, Softmax, Spatial, Stage, Window
-from firmware_bridge.errors import InputError
-from trainer.exhibits import Curves, Table
+from firmware_bridge.support.errors import InputError
+from trainer.figures import Curves, Table
 from trainer.ica import Unmixing
-from trainer.methods.fitting.held_out import Fold, inner_folds
-from trainer.methods.fitting.svm import fit_linear_nu
-from trainer.methods.focused import Focused, component_names
+from trainer.methods.channel_subset import ChannelSubsetMethod, component_names
+from trainer.methods.estimation.held_out import Fold, inner_folds
+from trainer.methods.estimation.svm import fit_linear_nu
 from trainer.methods.rice import elimination
 
 CONSISTENCY_FOLDS = 3  # each costs one more ICA
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class RecursiveElimination(Focused):
+class RecursiveElimination(ChannelSubsetMethod):
     """Keeps the fewest components whose error is within `standard_errors` of the least; AR models of `order`.
 
     After `fit`, `unmixing_` holds every component, `ranking_` their order, best first, and `kept_` how many

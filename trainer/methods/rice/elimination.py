@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from trainer.methods.fitting.held_out import Fold, balanced_error, balanced_weights, best_setting, pooled
-from trainer.methods.fitting.svm import feasible_nus, fit_linear_nu
+from trainer.methods.estimation.held_out import Fold, balanced_error, balanced_weights, best_setting, pooled
+from trainer.methods.estimation.svm import feasible_nus, fit_linear_nu
 
 NUS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 TOP_MAPS = 2  # that `consistency` compares

@@ -6,17 +6,17 @@ from scipy import signal
 from sklearn.base import clone
 
 from benchmarks.across_people import as_model, fit, leave_one_out, predict, scores
-from edge.calibration import calibrate
-from edge.pipeline import Pipeline
+from edge.personalise.calibration import calibrate
 from edge.stages import RunningMean
-from firmware_bridge.errors import InputError
+from edge.stages.pipeline import Pipeline
+from firmware_bridge.support.errors import InputError
 from tests import simulated_drivers as drivers
-from trainer.dataset import Dataset, Session, hold
-from trainer.loading import load_dataset
+from trainer.data.dataset import Dataset, Session, hold
+from trainer.data.loading import load_dataset
 from trainer.methods.ensemble import PAPER_VARIANTS, Ensemble, people, windows
-from trainer.methods.ensemble.front import Front
-from trainer.methods.ensemble.listening import to_channels
-from trainer.recipe import Recipe
+from trainer.methods.ensemble.features import FeatureExtractor
+from trainer.methods.ensemble.filters import to_channels
+from trainer.recipes.recipe import Recipe
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def rhythmic_epochs(hertz, channels, count=30, seed=0):
 
 @pytest.mark.parametrize("rate_hz", [125.0, 160.0, 250.0, 500.0])
 def test_mains_cannot_fold_onto_the_rhythms(rate_hz):
-    front = Front(rate_hz, (1.0, 30.0), 32, 7, 2, False)
+    front = FeatureExtractor(rate_hz, (1.0, 30.0), 32, 7, 2, False)
     _, response = signal.sosfreqz(front.band_pass().sos, [10, 29, 50, 60], fs=rate_hz)
     assert 60 < front.low_rate_hz <= 80
     assert (np.abs(response[:2]) > 0.9).all() and (np.abs(response[2:]) <= 1.001e-3).all()
@@ -47,7 +47,7 @@ def test_training_sees_the_features_that_the_device_computes():
     ends = np.array([250, 1000, 1990, 2500, 4000])
     session = Session("s", "", ends, np.array([0, 0, 1, 1, 0]), (2000,), "", hold(samples_uv), 4000)
     dataset = Dataset((session,), ("O1", "O2"), 125.0, ("a", "b"), 2.0, "states")
-    front, long_mean = Front(125.0, (1.0, 30.0), 32, 7, 2, False), RunningMean(20, 0.5)
+    front, long_mean = FeatureExtractor(125.0, (1.0, 30.0), 32, 7, 2, False), RunningMean(20, 0.5)
     chosen = windows.choose_windows(dataset, front)
     assert chosen.index.tolist() == [1, 2, 3, 4]  # the first ends in the warm-up
     rhythms = {name: np.tile([[1.0, -1.0], [2, 1]], (len(chosen.subsets()), 1, 1)) for name in front.rhythms}
@@ -97,7 +97,7 @@ def test_with_no_match_the_members_are_channels_and_it_says_so(dataset):
 
 def test_each_persons_ica_is_computed_once_and_a_damaged_cache_is_replaced(dataset, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    front, own = Front(125.0, (1.0, 30.0), 32, 7, 2, False), dataset.sessions[:1]
+    front, own = FeatureExtractor(125.0, (1.0, 30.0), 32, 7, 2, False), dataset.sessions[:1]
     first = people.person_sources(own, front, 16, "jade", 0)
     unreadable = [replace(own[0], load=None)]
     np.testing.assert_array_equal(people.person_sources(unreadable, front, 16, "jade", 0).maps, first.maps)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from edge.calibration.matching import agreeing, centred, match
-from firmware_bridge.errors import InputError
+from edge.personalise.calibration.matching import agreeing, centred, match
+from firmware_bridge.support.errors import InputError
 from tests.simulated_drivers import CHANNELS
 from trainer.methods.ensemble import templates
-from trainer.methods.ensemble.people import Sources
+from trainer.methods.ensemble.people import PersonComponents
 
 SEEDS = np.array(list(templates.dipole_templates(CHANNELS, lateral=False).values()))
 
@@ -34,14 +34,14 @@ def test_learning_finds_what_people_share_when_the_dipole_matches_nobody():
     shared = centred(SEEDS[0] + centred(aside - (aside @ SEEDS[0]) * SEEDS[0]))  # r = 0.71 with the dipole
     maps = [random.choice([-1, 1]) * shared + random.normal(0, 0.02, (1, 16)) for _ in range(8)]
     assert not any(match(SEEDS[:1], own, 0.8) for own in maps)
-    (learned,) = templates.learn(SEEDS[:1], [Sources(own, own, np.eye(16)) for own in maps])
+    (learned,) = templates.learn(SEEDS[:1], [PersonComponents(own, own, np.eye(16)) for own in maps])
     assert learned @ shared > 0.99
 
 
 def test_a_stand_in_passes_its_source_and_cancels_a_louder_one_and_the_reference():
     wanted, loud = SEEDS[0], SEEDS[2]
     covariance = np.outer(wanted, wanted) + 20 * np.outer(loud, loud) + 0.01 * np.eye(16)
-    pooled = templates.pooled_covariance([Sources(SEEDS, SEEDS, covariance)])
+    pooled = templates.pooled_covariance([PersonComponents(SEEDS, SEEDS, covariance)])
     (row,) = templates.stand_in_filters(wanted[None], pooled)
     assert row @ wanted == pytest.approx(1)
     assert abs(row @ loud) < 0.02 < abs(wanted @ loud)

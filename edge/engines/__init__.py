@@ -1,0 +1,1 @@
+"""The ways to run an exported model, one block at a time."""

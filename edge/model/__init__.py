@@ -1,0 +1,1 @@
+"""The model folder, and the profiles that fit it to one wearer."""

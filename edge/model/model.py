@@ -1,0 +1,82 @@
+"""A stored model, and the engines and profiles that fit it."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from edge.engines.base import Engine
+from edge.engines.choice import choose_engine
+from edge.model.card import Card
+from edge.model.profile import Profile, load_profile
+from edge.model.selftest import run_selftest
+from edge.stages.pipeline import Pipeline
+from edge.stages.pipeline_file import read_pipeline
+from firmware_bridge.support.errors import InputError
+
+
+class StoredModel:
+    """A model as its folder holds it."""
+
+    def __init__(self, path: Path, card: Card, files: Mapping[str, bytes]) -> None:
+        self.path, self.card, self.files = path, card, files
+        self.name = path.name  # in lines and on pages
+        self.digest = hashlib.sha256(files["params.bin"]).hexdigest()
+        self._tested: set[str] = set()
+
+    def __repr__(self) -> str:
+        return f"<Model {self.card.method}: {', '.join(self.card.classes)}, from {self.path}>"
+
+    def engine(self, kind: str | None = None, profile: Profile | str | Path | None = None) -> Engine:
+        """A fresh engine, of a kind that has passed the self-test on this machine."""
+        kind, profile = choose_engine(kind), self.checked_profile(profile)
+        if kind not in self._tested:
+            run_selftest(self._new_engine(kind), self.files["selftest.npz"])
+            self._tested.add(kind)
+        engine = self._new_engine(kind)
+        if profile is not None and profile.tensors:
+            engine.retune(profile.tensors)
+        return engine
+
+    def classes(self, profile: Profile | None = None) -> tuple[str, ...]:
+        return profile.classes if profile is not None and profile.classes else self.card.classes
+
+    def checked_profile(self, profile: Profile | str | Path | None) -> Profile | None:
+        """The profile, loaded if need be, once it is known to fit this model."""
+        if profile is None:
+            return None
+        profile = profile if isinstance(profile, Profile) else load_profile(profile)
+        if profile.model_digest != self.digest:
+            raise InputError(
+                f"the profile was made for another model ({profile.model_digest[:12]}; {self.path} is "
+                f"{self.digest[:12]}); calibrate or teach again with this one"
+            )
+        try:
+            if self.pipeline.with_tensors(profile.tensors).output_shape != (1, len(self.classes(profile))):
+                raise ValueError("its classes and its arrays differ in number")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the profile does not fit the model ({error}); make it again") from error
+        return profile
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self._float_form[0]
+
+    @property
+    def extras(self) -> dict[str, np.ndarray]:
+        return self._float_form[1]
+
+    @cached_property
+    def _float_form(self) -> tuple[Pipeline, dict[str, np.ndarray]]:
+        return read_pipeline(self.files["pipeline.npz"])
+
+    def _new_engine(self, kind: str) -> Engine:
+        if kind == "onnx":
+            from edge.engines.onnx import OnnxEngine
+
+            return OnnxEngine(self.files["graph.onnx"], lambda: self.pipeline)
+        from edge.engines.fixed.engine import FixedEngine
+
+        return FixedEngine(self.files["params.bin"], lambda: self.pipeline)

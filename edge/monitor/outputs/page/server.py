@@ -1,0 +1,180 @@
+"""Serve the page. Browsers ask for the latest state, so a stalled one holds nothing but its own thread."""
+
+import base64
+import contextlib
+import hashlib
+import json
+import logging
+import os
+import socket
+import socketserver
+import threading
+import time
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.monitor.outputs.base import Controls, Output, Report, Setup
+from edge.monitor.outputs.page.access import PageSettings, refusal
+from edge.monitor.outputs.page.view import View
+
+log = logging.getLogger(__name__)
+
+MOST_CONNECTIONS = 32
+_PATIENCE_S = 5.0
+_RETRY_S = 5.0
+_METHODS = {"/": "GET, HEAD", "/api/state": "GET, HEAD", "/api/acknowledge": "POST"}
+
+
+class Page(Output):
+    """If it cannot listen yet (the network may come up later), it goes on trying."""
+
+    wants_samples = True
+
+    def __init__(self, settings: PageSettings, controls: Controls) -> None:
+        self.settings, self.controls = settings, controls
+        self.view = View(controls.problems)
+        self.html, self.policy = _assemble()
+        self.url: str | None = None
+        self._server: _Server | None = None
+        self._failure, self._retry_at = "", 0.0
+        self._listen()
+
+    def begin(self, setup: Setup) -> None:
+        self.view.begin(setup)
+
+    def send(self, report: Report) -> None:
+        self.view.add_report(report)
+        if self._server is None and time.monotonic() >= self._retry_at:
+            self._listen()
+        if self._server is None:
+            raise OSError(self._failure)
+
+    def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:
+        self.view.add_samples(samples_uv, lost_before)
+
+    def close(self) -> None:
+        if self._server:
+            self._server.shutdown()
+            self._server.server_close()
+
+    def _listen(self) -> None:
+        host, token = self.settings.host, self.settings.token
+        try:
+            self._server = _Server(self)
+        except OSError as error:
+            self._failure = f"cannot listen on {host} port {self.settings.port} ({error.strerror})"
+            self._retry_at = time.monotonic() + _RETRY_S
+            return
+        threading.Thread(target=self._server.serve_forever, args=(0.25,), name="page", daemon=True).start()
+        shown = {"0.0.0.0": "localhost", "::": "localhost"}.get(host, f"[{host}]" if ":" in host else host)
+        address = f"http://{shown}:{self._server.server_address[1]}/"
+        self.url = address + (f"?token={token}" if token else "")
+        log.info("the live page is at %s%s", address, "?token=..." if token else "")
+
+
+def _assemble() -> tuple[bytes, str]:
+    """One document, so that one token opens it; and a policy that lets only its own script and style run."""
+    folder = Path(__file__).parent
+    html, policy = (folder / "page.html").read_text("utf-8"), ""
+    for tag, name in (("style", "page.css"), ("script", "page.js")):
+        text = (folder / name).read_text("utf-8")
+        html = html.replace(f"<{tag}></{tag}>", f"<{tag}>{text}</{tag}>")
+        policy += f"{tag}-src 'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'; "
+    return (
+        html.encode(),
+        f"default-src 'none'; {policy}connect-src 'self'; img-src data:; frame-ancestors 'none'",
+    )
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    """Not HTTPServer, which looks its own name up in DNS, and so can hang where there is no network."""
+
+    allow_reuse_address = os.name == "posix"  # on Windows it would share a port that is in use
+    daemon_threads = True
+    request_queue_size = MOST_CONNECTIONS
+
+    def __init__(self, page: Page) -> None:
+        self.page = page
+        self._open: dict[Any, None] = {}
+        self.address_family = socket.AF_INET6 if ":" in page.settings.host else socket.AF_INET
+        super().__init__((page.settings.host, page.settings.port), _Handler)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        """Past the limit, the oldest connection makes way: an answer takes milliseconds, so it has stalled."""
+        for stalled in list(self._open)[: max(len(self._open) + 1 - MOST_CONNECTIONS, 0)]:
+            self._open.pop(stalled, None)
+            with contextlib.suppress(OSError):
+                stalled.shutdown(socket.SHUT_RDWR)
+        self._open[request] = None
+        super().process_request(request, client_address)
+
+    def close_request(self, request: Any) -> None:
+        self._open.pop(request, None)
+        super().close_request(request)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("a request from %s failed", client_address, exc_info=True)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = _PATIENCE_S
+
+    def do_GET(self) -> None:
+        page, path = self.server.page, self._admitted()
+        if path == "/":
+            self._answer(HTTPStatus.OK, page.html, "text/html")
+        elif path == "/api/state":
+            self._answer(HTTPStatus.OK, json.dumps(page.view.snapshot()).encode(), "application/json")
+        elif path is not None:
+            self._turn_away(path)
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
+
+    def do_POST(self) -> None:
+        path = self._admitted()
+        if path == "/api/acknowledge":
+            self.server.page.controls.acknowledge()
+            self._answer(HTTPStatus.OK, b"acknowledged\n")
+        elif path is not None:
+            self._turn_away(path)
+
+    def log_message(self, format: str, *arguments: Any) -> None:
+        """Silent: the address may hold the token."""
+
+    def version_string(self) -> str:
+        return "icaedge"
+
+    def _admitted(self) -> str | None:
+        path, _, query = self.path.partition("?")
+        if refused := refusal(self.server.page.settings, path, query, self.headers):
+            self._answer(refused[0], f"{refused[1]}\n".encode())
+            return None
+        return path
+
+    def _turn_away(self, path: str) -> None:
+        if path in _METHODS:
+            self._answer(HTTPStatus.METHOD_NOT_ALLOWED, b"wrong method\n", allow=_METHODS[path])
+        else:
+            self._answer(HTTPStatus.NOT_FOUND, b"nothing here\n")
+
+    def _answer(self, status: HTTPStatus, body: bytes, kind: str = "text/plain", allow: str = "") -> None:
+        self.send_response(status)
+        if allow:
+            self.send_header("Allow", allow)
+        if status == HTTPStatus.UNAUTHORIZED:
+            self.send_header("WWW-Authenticate", 'Bearer realm="icaedge"')
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Content-Security-Policy", self.server.page.policy)
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("Referrer-Policy", "same-origin")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)

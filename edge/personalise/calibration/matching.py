@@ -1,0 +1,66 @@
+"""Pair independent components with template scalp maps. Training and calibration share this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.personalise.calibration.fastica import RANK_TOLERANCE
+
+LOADING = 0.1  # of the median principal variance; more would blur the components
+MIN_AGREEMENT = 0.5  # |r| in time between a component and the stand-in that it would replace
+
+
+@dataclass(frozen=True)
+class Match:
+    template: int
+    component: int
+    r: float  # Pearson's, signed
+
+
+def centred(maps: np.ndarray) -> np.ndarray:
+    """Rows with zero mean and unit norm: what is left of a scalp map once reference and scale are gone."""
+    maps = maps - maps.mean(axis=-1, keepdims=True)
+    return maps / np.maximum(np.linalg.norm(maps, axis=-1, keepdims=True), 1e-12)
+
+
+def match(
+    templates: np.ndarray, maps: np.ndarray, threshold: float, allowed: np.ndarray | bool = True
+) -> list[Match]:
+    """Pairs with |r| above `threshold`, best first. No template and no component is used twice."""
+    correlations = centred(templates) @ centred(maps).T
+    open_pairs = np.abs(correlations) * allowed
+    matches = []
+    while open_pairs.size and open_pairs.max() > threshold:
+        template, component = divmod(int(open_pairs.argmax()), len(maps))
+        matches.append(Match(template, component, float(correlations[template, component])))
+        open_pairs[template] = open_pairs[:, component] = -1
+    return matches
+
+
+def agreeing(stand_ins: np.ndarray, filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """(templates, components): which pairs carry much the same signal.
+
+    A scrap of background can have the right map by chance, and would then displace a good stand-in.
+    """
+    spreads = [np.sqrt((rows @ covariance * rows).sum(axis=1)) for rows in (stand_ins, filters)]
+    return np.abs(stand_ins @ covariance @ filters.T) > MIN_AGREEMENT * np.outer(*spreads)
+
+
+def own_filters(
+    stand_ins: np.ndarray, maps: np.ndarray, covariance: np.ndarray, matches: list[Match]
+) -> np.ndarray:
+    """`stand_ins` (templates, channels), with a person's own component in each row that found one.
+
+    With no loading, covariance⁻¹ · map would be ICA's own filter. That leans hard on any direction that was
+    nearly silent, as between two bridged electrodes, and is swamped once the direction carries signal.
+    ICA leaves sign and scale free; here each component takes its template's sign and a centred unit map.
+    """
+    variances = np.linalg.eigvalsh(covariance)
+    usual = np.median(variances[variances > RANK_TOLERANCE * variances[-1]])
+    loaded = covariance + LOADING * usual * np.eye(len(covariance))
+    rows = stand_ins.copy()
+    for pair in matches:
+        scalp = maps[pair.component]
+        row = np.linalg.solve(loaded, scalp)
+        rows[pair.template] = row / (row @ scalp) * np.linalg.norm(scalp - scalp.mean()) * np.sign(pair.r)
+    return rows

@@ -1,0 +1,114 @@
+"""From a few minutes of a wearer at rest to the arrays of their profile."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from edge.model.card import Card
+from edge.model.profile import Profile
+from edge.personalise.calibration import extras as keys
+from edge.personalise.calibration.fastica import fastica
+from edge.personalise.calibration.matching import agreeing, match, own_filters
+from edge.personalise.calibration.screening import artefact_free, check_contacts, good_blocks
+from edge.stages import Spatial
+from edge.stages.pipeline import Pipeline
+from firmware_bridge.support.errors import InputError
+
+MIN_SECONDS = 20.0  # of usable signal, for a baseline
+ICA_SECONDS = 45.0  # with less, components are too rough to beat the model's own filters
+MAX_SECONDS = 3600.0
+
+
+class Calibratable(Protocol):
+    """A loaded model, or the same parts of one that has only been fitted."""
+
+    @property
+    def card(self) -> Card: ...
+    @property
+    def pipeline(self) -> Pipeline: ...
+    @property
+    def extras(self) -> Mapping[str, np.ndarray]: ...
+    @property
+    def digest(self) -> str: ...
+
+
+def can_calibrate(model: Calibratable) -> bool:
+    return keys.CALIBRATED_LANDMARKS in model.extras
+
+
+def resting_class(model: Calibratable) -> str:
+    """The state that the wearer must be in. Refuses a model that cannot be calibrated."""
+    if not can_calibrate(model):
+        raise InputError(
+            f"this {model.card.method} model holds nothing to calibrate with; train one with --method ensemble"
+        )
+    return model.card.classes[int(model.extras[keys.RESTING_CLASS][0])]
+
+
+def calibrate(
+    model: Calibratable,
+    samples_uv: np.ndarray,
+    breaks: Sequence[int] = (),
+    rails_uv: tuple[float, float] | None = None,
+) -> Profile:
+    """A profile from (the model's channels, samples). `breaks` are the samples that follow a gap.
+
+    A member whose template matches one of the wearer's independent components listens to that component. The
+    others keep the model's filters: one fitted here would learn this very sitting, and call any other unusual.
+    """
+    state = resting_class(model)
+    card, pipeline = model.card, model.pipeline
+    samples_uv, reset = _whole_blocks(samples_uv, breaks, card, pipeline.hop)
+    valid = good_blocks(samples_uv, reset, card.channels, card.rate_hz, rails_uv)
+    passed, ready = pipeline.run(samples_uv, valid, reset, until="band")
+    seconds = np.count_nonzero(ready) * pipeline.hop / card.rate_hz
+    if seconds < MIN_SECONDS:
+        raise InputError(
+            f"calibration needs {MIN_SECONDS:g} s of good, unbroken signal and has {seconds:.0f} s; "
+            "record for longer (three minutes are best)"
+        )
+    passed = passed[ready]
+    check_contacts(passed, card.channels)
+
+    tensors = {key.removeprefix(keys.HEAD): a for key, a in model.extras.items() if key.startswith(keys.HEAD)}
+    matched: dict[str, float] = {}
+    if keys.TEMPLATES in model.extras and seconds >= ICA_SECONDS:
+        tensors["sources.matrix"], matched = _own_sources(model, passed[artefact_free(passed)])
+    # The reducer was trained on features less a baseline, and it is linear: so the baseline is a shift in bias.
+    bias = tensors["reducer.bias"]
+    unbiased = pipeline.with_tensors({**tensors, "reducer.bias": np.zeros_like(bias)})
+    scores, _ = unbiased.run(samples_uv, valid, reset, until="reducer")
+    tensors["reducer.bias"] = bias - scores[ready].mean(axis=0).reshape(bias.shape)
+    return Profile(
+        model.digest, tensors, notes={"state": state, "seconds": round(seconds, 1), "matched": matched}
+    )
+
+
+def _own_sources(model: Calibratable, blocks: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
+    """The spectral members' filters for this wearer, and the |r| of each member that found a component."""
+    templates, stage = model.extras[keys.TEMPLATES], model.pipeline.stage("sources")
+    assert isinstance(stage, Spatial)
+    eeg = templates.shape[1]
+    samples, matrix = np.hstack(list(blocks[:, :eeg])), stage.matrix.copy()
+    filters, maps = fastica(samples)
+    covariance = np.cov(samples)
+    allowed = agreeing(matrix[:, :eeg], filters, covariance)
+    matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]), allowed)
+    matrix[:, :eeg] = own_filters(matrix[:, :eeg], maps, covariance, matches)
+    return matrix, {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}
+
+
+def _whole_blocks(
+    samples_uv: np.ndarray, breaks: Sequence[int], card: Card, hop: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The whole blocks of each stretch end to end, and a flag on each block that starts a stretch."""
+    samples_uv = np.asarray(samples_uv, dtype=np.float64)
+    if samples_uv.ndim != 2 or len(samples_uv) != len(card.channels):
+        raise InputError(f"the samples have shape {samples_uv.shape}; give ({len(card.channels)}, samples)")
+    if samples_uv.shape[1] > (MAX_SECONDS + 1) * card.rate_hz:
+        raise InputError(f"calibration takes up to {MAX_SECONDS:g} s of signal; three minutes are enough")
+    stretches = np.hsplit(samples_uv, list(breaks))
+    counts = np.array([stretch.shape[1] // hop for stretch in stretches])
+    whole = [stretch[:, : count * hop] for stretch, count in zip(stretches, counts, strict=True)]
+    return np.hstack(whole), np.isin(np.arange(counts.sum()), np.cumsum(counts) - counts)

@@ -1,0 +1,81 @@
+"""A sitting with the wearer: take signal from the amplifier, and save the profile that it gives."""
+
+import logging
+import sys
+from collections import Counter
+from typing import Any
+
+import click
+import numpy as np
+
+from edge.model.model import StoredModel
+from edge.model.profile import load_profile, profile_path, save_profile
+from edge.personalise.calibration import MIN_SECONDS, calibrate, resting_class
+from edge.personalise.collect import MAX_SECONDS, collect
+from edge.personalise.teaching import Network, Pattern
+from edge.sources.channel_map import ChannelMap
+from edge.sources.connection import Connection
+from firmware_bridge.support.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def calibrate_wearer(
+    model: StoredModel, connection: Connection, profile: str, seconds: float
+) -> dict[str, Any]:
+    """Save the profile, and return its path and its notes."""
+    shortest = 1.5 * MIN_SECONDS  # the filters' warm-up is not usable
+    if not shortest <= seconds <= MAX_SECONDS:
+        raise InputError(f"--seconds must be from {shortest:g} to {MAX_SECONDS:g}, not {seconds:g}")
+    state, path = resting_class(model), profile_path(profile)
+    stretches = _sit(model, connection, state, seconds)
+    samples_uv = np.hstack([np.empty((len(model.card.channels), 0)), *stretches])
+    fitted = calibrate(
+        model, samples_uv, np.cumsum([stretch.shape[1] for stretch in stretches[:-1]]).tolist()
+    )
+    save_profile(fitted, path)
+    log.info("saved; use it with --profile %s", profile)
+    return {"profile": str(path), **fitted.notes}
+
+
+def teach_patterns(
+    model: StoredModel,
+    profile: str,
+    lesson: tuple[str, Connection] | None,
+    forget: list[int] | None,
+    seconds: float | None,
+) -> list[Pattern]:
+    """Learn the lesson's class, or forget, and return the patterns that changed; with neither, all patterns."""
+    path = profile_path(profile)
+    before = Network.of(model, load_profile(path) if path.exists() else None)
+    if lesson:
+        label, connection = lesson
+        seconds = before.pattern_s if seconds is None else seconds
+        if not before.pattern_s - 1e-6 <= seconds <= MAX_SECONDS:
+            raise InputError(
+                f"--seconds must be from {before.pattern_s:g} (one pattern) to {MAX_SECONDS}, not {seconds:g}"
+            )
+        before.check_room(label, before.patterns_in(seconds))
+        after = before.learn(label, _sit(model, connection, label, seconds))
+    elif forget is not None:
+        after = before.forget(forget)
+    else:
+        if not path.exists():
+            log.info("there is no profile at %s; these are the model's own patterns", path)
+        return sorted(before.patterns, key=lambda pattern: pattern.id)
+    taught = after.profile()
+    model.engine("fixed", taught)  # what the integers cannot hold is refused now, not at the next start
+    save_profile(taught, path)
+    counts = Counter(pattern.label for pattern in after.patterns)
+    held = ", ".join(f"{counts[name]} of {name}" for name in after.classes)
+    log.info("%s now holds %s; use it with --profile %s", path, held, profile)
+    return sorted(set(before.patterns) ^ set(after.patterns), key=lambda pattern: pattern.id)
+
+
+def _sit(model: StoredModel, connection: Connection, state: str, seconds: float) -> list[np.ndarray]:
+    amplifier = connection.describe(model.card)
+    ChannelMap(model.card, amplifier)  # refused before the port is opened
+    with connection.open(amplifier) as source:
+        log.info('recording %g s; the wearer must be in the state "%s" throughout', seconds, state)
+        with click.progressbar(length=round(seconds), label="good signal", file=sys.stderr) as bar:
+            return collect(source, model.card, seconds, lambda done: bar.update(int(done) - bar.pos))

@@ -1,0 +1,1 @@
+"""Where samples come from. `Connection` picks the kind of source."""

@@ -1,0 +1,1 @@
+"""Blocks to decisions, and the runner that joins a source to its streams."""

@@ -1,0 +1,36 @@
+"""Print a model's decisions until the signal ends or the user stops it."""
+
+import logging
+import math
+from contextlib import closing
+from typing import Any
+
+from edge.sources.channel_map import ChannelMap
+from edge.sources.connection import Connection
+from edge.streaming.console import Console
+from edge.streaming.model import load
+from edge.streaming.runner import Runner
+from edge.streaming.stopping import stop_requests
+
+log = logging.getLogger(__name__)
+
+
+def run_model(name: str, connection: Connection, seconds: float | None = None, **options: Any) -> None:
+    """`options` are those of `Stream`."""
+    model = load(name)
+    amplifier = connection.describe(model.card)
+    ChannelMap(model.card, amplifier)  # refused before the port is opened
+    stream = model.stream(rails_uv=amplifier.rails_uv, **options)
+    if model.card.simulated:
+        log.warning("this model was trained on simulated EEG: it says nothing about a real person")
+    with stop_requests() as stopped, connection.open(amplifier) as source, closing(Console()) as console:
+        runner = Runner(source, [stream])
+        t, last_t = 0.0, (seconds or math.inf) - 1e-9
+        while t < last_t and not source.ended and not stopped():
+            for decision in runner.turn():
+                console.show(decision.to_dict())
+                if (t := decision.t) >= last_t:
+                    break
+    log.info("%s", runner.summary())
+    if source.ended and stream.counts.used < model.card.warmup_blocks * model.card.hop:
+        log.warning("%s holds too little good signal for the model to warm up", source.name)

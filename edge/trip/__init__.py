@@ -1,5 +1,0 @@
-"""The trip log: what the monitor decided on a drive, and the page that sums it up."""
-
-from edge.trip.log import TripLog
-
-__all__ = ["TripLog"]

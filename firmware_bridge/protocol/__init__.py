@@ -1,0 +1,1 @@
+"""Frames of bytes to microvolts. Nothing here knows of a port."""

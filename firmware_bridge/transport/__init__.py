@@ -1,0 +1,1 @@
+"""Serial ports and captures of their bytes: finding, opening and reading them."""

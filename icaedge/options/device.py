@@ -1,0 +1,79 @@
+"""The options that say which amplifier is on which port, shared by every command that needs one."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from firmware_bridge.support.errors import InputError
+
+if TYPE_CHECKING:
+    from edge.sources.connection import Connection
+    from firmware_bridge.amplifiers import Amplifier
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+port_option = click.option(
+    "--port", metavar="PORT", help="Serial port, such as /dev/ttyUSB0, ttyUSB0 or COM3; `auto` looks for it."
+)
+capture_option = click.option(
+    "--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port."
+)
+_OPTIONS = (
+    click.option(
+        "--device",
+        metavar="NAME",
+        help="Amplifier: cyton, cyton-daisy, freeeeg32, modulareeg, chords, cgx, thinkgear, or a TOML file.",
+    ),
+    click.option("--wiring", metavar="A,B,...", help="The electrode on each input, in order; - if unused."),
+    click.option(
+        "--setting",
+        "settings",
+        metavar="KEY=VALUE",
+        multiple=True,
+        help="A setting of the amplifier, such as gain=8, uv_per_count=0.61 or rate_hz=250. Repeatable.",
+    ),
+)
+
+
+def device_options(command: F) -> F:
+    """Adds the arguments `device`, `wiring` and `settings`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def parse_settings(wiring: str | None, settings: Sequence[str]) -> dict[str, Any]:
+    """The keywords for `firmware_bridge.amplifiers.get`."""
+    parsed: dict[str, Any] = {} if wiring is None else {"wiring": wiring}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals) or key == "device":
+            raise InputError(f"cannot read --setting {setting!r}; write KEY=VALUE, as in gain=8")
+        parsed[key] = _value(text)
+    return parsed
+
+
+def _value(text: str) -> object:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def connect(
+    port: str | None, capture: str | None, device: str | None, wiring: str | None, settings: Sequence[str]
+) -> "Connection":
+    from edge.sources.connection import Connection
+
+    if (port is None) == (capture is None):
+        raise click.UsageError("give either --port or --capture")
+    return Connection(port, capture, device, parse_settings(wiring, settings))
+
+
+def choose_amplifier(device: str | None, wiring: str | None, settings: Sequence[str]) -> "Amplifier":
+    from edge.sources.connection import Connection
+
+    return Connection(device=device, settings=parse_settings(wiring, settings)).describe()

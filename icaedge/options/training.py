@@ -1,0 +1,127 @@
+"""The options that train, evaluate and compare share. Each is named as its setting in a recipe."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from icaedge.options.reading import reading_options
+
+if TYPE_CHECKING:
+    from trainer.recipes.recipe import Recipe
+
+Command = TypeVar("Command", bound=Callable[..., object])
+
+_LABELS = (
+    click.option(
+        "--events", metavar="CODE=CLASS,...", help="Label by annotations or trigger codes: T1=left,T2=right."
+    ),
+    click.option(
+        "--files", metavar="PATTERN=CLASS,...", help="Label whole files: '*_1.edf=rest,*_2.edf=task'."
+    ),
+    click.option(
+        "--reaction-times",
+        metavar="STIMULI:RESPONSES",
+        help="Label alert and drowsy by reaction times: 251,252:253.",
+    ),
+    click.option(
+        "--intervals",
+        metavar="TABLE",
+        help="Label by a table of start, end and label; {name} stands for each file's name.",
+    ),
+    click.option(
+        "--ratings", metavar="TABLE", help="Label alert and drowsy by a table of time and sleepiness rating."
+    ),
+    click.option(
+        "--window",
+        metavar="S|FROM:TO",
+        help="Seconds around each event (0.5:3.5), or for states a window's length (default 2).",
+    ),
+    click.option(
+        "--thresholds",
+        metavar="ALERT:DROWSY",
+        help="Times the driver's baseline (1.5:2.5), seconds with --four-classes (0.7:2.1), or ratings (5:7).",
+    ),
+    click.option("--four-classes", is_flag=True, help="With --reaction-times: the paper's four classes."),
+    click.option(
+        "--subject",
+        metavar="REGEX",
+        help="Its first group, found in a file's name or folders, names the person.",
+    ),
+)
+_FITTING = (
+    click.option(
+        "--recipe",
+        metavar="FILE|NAME",
+        help="Settings from a TOML file, a shipped recipe or a model. Flags win.",
+    ),
+    click.option(
+        "--device", metavar="NAME", help="Use this amplifier's rate and, by default, its electrodes."
+    ),
+    click.option(
+        "--channels", metavar="A,B,...", help="The channels to use, in order. Default: all good ones."
+    ),
+    click.option(
+        "--resample", type=float, metavar="HZ", help="The model's rate, where there is no --device."
+    ),
+    click.option("--band", metavar="LO:HI", help="Band in Hz. Default: the method's own."),
+    click.option(
+        "--ica", metavar="NAME", help="picard, infomax, fastica-tanh, jade, kdica, sobi, none and others."
+    ),
+    click.option("--clean-eyes", is_flag=True, help="Remove eye components first."),
+    click.option(
+        "--set", "settings", metavar="KEY=VALUE", multiple=True, help="A setting of the method. Repeatable."
+    ),
+    click.option(
+        "--alarm",
+        metavar="CLASS,...",
+        help="Classes that raise the alarm, or none. Default: the drowsy ones.",
+    ),
+    click.option(
+        "--split",
+        metavar="HOW",
+        help="subject, recording or blocks. Default: the strictest that the data allow.",
+    ),
+    click.option("--folds", type=int, metavar="N", help="Join people or recordings into at most N folds."),
+    click.option(
+        "--seed", type=int, metavar="N", help="Default 0. The same inputs and seed give the same result."
+    ),
+    click.option(
+        "--jobs", type=int, metavar="N", help="Processes for the folds. Default: the cores, if it pays."
+    ),
+)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+calibrate_option = click.option(
+    "--calibrate",
+    type=float,
+    metavar="SECONDS",
+    help="Calibrate on the start of each person's first recording, and score only what follows.",
+)
+
+
+def label_options(command: Command) -> Command:
+    return _with(_LABELS, reading_options(command))
+
+
+def fitting_options(command: Command) -> Command:
+    return _with(_FITTING, command)
+
+
+def _with(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were typed, under their names in a recipe."""
+    return {"rate" if k == "rate_hz" else k: v for k, v in flags.items() if v is not None and v is not False}
+
+
+def recipe_from(flags: dict[str, Any]) -> "Recipe":
+    from trainer.methods.variants import parse_settings
+    from trainer.recipes.files import make_recipe
+
+    typed = given(flags) | {"settings": parse_settings(flags["settings"])}
+    return make_recipe(typed.pop("recipe", None), **typed)

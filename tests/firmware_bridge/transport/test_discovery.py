@@ -1,0 +1,101 @@
+"""Finding amplifiers. The system's list of ports is always replaced by the test's own pseudo-terminals."""
+
+import contextlib
+import errno
+import json
+import os
+
+import pytest
+
+from firmware_bridge import amplifiers
+from firmware_bridge.emulator import Emulator
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.transport import discovery
+from firmware_bridge.transport.capture import summarise
+from firmware_bridge.transport.link import Link
+from firmware_bridge.transport.port import LinkError, PortMissing
+from tests.firmware_bridge.streams import KINDS, full_range
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
+SD_CARD_COMMANDS = set(b"ASFGHJKLa")
+
+
+@pytest.fixture
+def attach(monkeypatch):
+    listed = []
+    monkeypatch.setattr(discovery, "list_ports", lambda: listed)
+    with contextlib.ExitStack() as stack:
+
+        def plug_in(amplifier, usb_id="0403:6015", **options):
+            emulator = stack.enter_context(
+                Emulator(amplifier, full_range(amplifier, 999), loop=True, **options)
+            )
+            listed.append(discovery.PortReport(emulator.port, usb_id=usb_id))
+            return emulator
+
+        yield plug_in
+
+
+def test_every_amplifier_is_identified_without_a_harmful_byte(attach, cli):
+    emulators = {name: attach(KINDS[name]) for name in amplifiers.AMPLIFIERS}
+    out_of_reach = attach(KINDS["cyton"], faults=["failure@0+999"])
+    left_streaming = attach(KINDS["cyton-daisy"], streaming=True)
+    attach(amplifiers.get("chords", board="NPG-LITE", channels=6), streaming=True)
+    built_in = attach(KINDS["cyton"], usb_id=None)
+
+    found = json.loads(cli("ports", "--json").stdout)
+
+    assert [port["device"] for port in found] == [*emulators, "cyton", "cyton-daisy", "chords", None]
+    assert "switch the board on" in found[7]["note"]
+    assert found[9]["settings"] == {"board": "NPG-LITE", "channels": 6}
+    for cyton in (emulators["cyton"], emulators["cyton-daisy"], out_of_reach, left_streaming):
+        assert cyton.commands and not set(cyton.commands) & SD_CARD_COMMANDS
+    assert built_in.commands == b""
+
+
+def test_listening_only_sends_nothing(attach, cli, monkeypatch):
+    monkeypatch.setattr(discovery, "_LISTENING", ((57600, 0.5),))
+    emulator = attach(KINDS["cyton"], usb_id=None)
+    assert "silent" in cli("ports", "--listen-only", emulator.port).stdout
+    assert emulator.commands == b""
+
+
+def test_auto_takes_the_one_port_that_fits(attach, monkeypatch):
+    monkeypatch.setattr(discovery, "_LISTENING", ((57600, 30),))
+    amplifier = KINDS["freeeeg32"]
+    attach(KINDS["cgx"])
+    with pytest.raises(PortMissing, match=r"found no freeeeg32.*cgx"):
+        Link("auto", amplifier)
+    emulator = attach(amplifier)
+    with Link("auto", amplifier) as link:
+        assert link.port == emulator.port and link.read(5, timeout_s=30)
+    attach(amplifier)
+    with pytest.raises(LinkError, match="more than one"):
+        Link("auto", amplifier)
+
+
+def test_a_baud_rate_that_the_adapter_refuses_is_passed_over(attach, monkeypatch):
+    import termios
+
+    def refuse_230400(descriptor, when, mode, set_mode=termios.tcsetattr):
+        if mode[4] == termios.B230400:
+            raise termios.error(errno.EINVAL, "Invalid argument")
+        set_mode(descriptor, when, mode)
+
+    monkeypatch.setattr(termios, "tcsetattr", refuse_230400)
+    monkeypatch.setattr(discovery, "_LISTENING", ((230400, 0), (921600, 30)))
+    attach(KINDS["freeeeg32"])
+    assert [found.device for found in discovery.survey()] == ["freeeeg32"]
+
+
+def test_a_capture_is_summarised(tmp_path):
+    amplifier, path = KINDS["cyton"], tmp_path / "capture.raw"
+    sent = full_range(amplifier, 100)
+    sent[2] = amplifier.rails_uv[0]
+    data = amplifier.encode(sent)
+    path.write_bytes(data[: 33 * 10] + data[33 * 15 :] + data[:5])
+    summary = summarise(path, amplifier)
+    assert (summary["samples"], summary["lost_samples"], summary["skipped_bytes"]) == (95, 5, 5)
+    assert any(warning.startswith("C3: at a rail") for warning in summary["warnings"])
+    with pytest.raises(InputError, match="looks like --device cyton"):
+        summarise(path, KINDS["freeeeg32"])

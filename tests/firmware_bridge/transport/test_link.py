@@ -1,0 +1,233 @@
+"""The link against the emulator, over real pseudo-terminals."""
+
+import errno
+import os
+import time
+
+import numpy as np
+import pytest
+import serial
+
+from firmware_bridge import amplifiers
+from firmware_bridge.emulator import Emulator
+from firmware_bridge.transport import link, port
+from firmware_bridge.transport.link import Link
+from tests.firmware_bridge.streams import KINDS, full_range, joined, read_to_end, wait_for
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
+CYTON, DAISY = KINDS["cyton"], KINDS["cyton-daisy"]
+
+
+@pytest.mark.parametrize("pty", [True, False])
+@pytest.mark.parametrize("amplifier", KINDS.values(), ids=KINDS)
+def test_every_sample_arrives(amplifier, pty):
+    sent = full_range(amplifier, 3000)
+    with Emulator(amplifier, sent, speed=1000, pty=pty) as emulator, Link(emulator.port, amplifier) as line:
+        np.testing.assert_array_equal(joined(read_to_end(line)), sent)
+
+
+@pytest.mark.parametrize("name", ["cyton-daisy", "freeeeg32"])
+def test_a_late_and_slow_reader_loses_nothing(name):
+    amplifier = KINDS[name]
+    sent = full_range(amplifier, 2000)
+    with Emulator(amplifier, sent, speed=100) as emulator:
+        time.sleep(0.4)
+        with Link(emulator.port, amplifier) as line:
+            chunks = line.read(10, timeout_s=30)
+            time.sleep(0.5)
+            chunks += read_to_end(line)
+    np.testing.assert_array_equal(joined(chunks), sent)
+
+
+def test_a_board_left_streaming_is_reset_and_closing_stops_it():
+    with Emulator(CYTON, full_range(CYTON, 500), speed=10, loop=True, streaming=True) as emulator:
+        with serial.Serial(emulator.port, timeout=30) as earlier_program:
+            assert earlier_program.read(100)[:1] == b"\xa0"
+        with Link(emulator.port, CYTON) as line:
+            chunks = line.read(100, timeout_s=30)
+            assert joined(chunks).shape[1] >= 100 and line.decoder.skipped_bytes == 0
+        wait_for(lambda: emulator.commands == b"sv/0>bs")
+
+
+def test_a_gain_is_sent_to_every_channel():
+    amplifier = amplifiers.get("cyton-daisy", gain=8)
+    with Emulator(amplifier, np.zeros((16, 500))) as emulator, Link(emulator.port, amplifier):
+        assert b"x1040110Xx2040110X" in emulator.commands and b"xI040110X" in emulator.commands
+
+
+def test_a_marker_comes_back_on_a_sample():
+    amplifier = amplifiers.get("cyton", markers=True)
+    with (
+        Emulator(amplifier, np.zeros((8, 500)), loop=True) as emulator,
+        Link(emulator.port, amplifier) as line,
+    ):
+        line.send(b"`\x07")
+        wait_for(lambda: any(code == 7 for chunk in line.read(5) for _, code in chunk.triggers))
+        assert b"/4" in emulator.commands
+
+
+def test_a_daisy_is_switched_off_for_eight_channels():
+    sent = full_range(DAISY, 100)
+    with Emulator(DAISY, sent, speed=100) as emulator, Link(emulator.port, CYTON) as line:
+        np.testing.assert_array_equal(joined(read_to_end(line))[:, ::2], sent[:8])
+
+
+@pytest.mark.parametrize(
+    ("attached", "wanted", "message"),
+    [
+        (CYTON, DAISY, "no Daisy"),
+        (CYTON, KINDS["chords"], "--device cyton"),
+        (KINDS["chords-16-bit"], KINDS["chords"], "board=GIGA-R1"),
+    ],
+)
+def test_the_wrong_amplifier_is_named(attached, wanted, message):
+    with Emulator(attached, full_range(attached, 100)) as emulator:
+        with pytest.raises(port.WrongAmplifier, match=message):
+            Link(emulator.port, wanted)
+        assert attached is not CYTON or not set(emulator.commands) & set(b"ASFGHJKLa")
+
+
+def test_a_streaming_chords_board_is_not_taken_for_a_cyton():
+    amplifier = amplifiers.get("chords", board="UNO-R4")
+    dollars = np.full((6, 500), (0x2424 - amplifier.zero_count) * amplifier.uv_per_count)
+    with (
+        Emulator(amplifier, dollars, speed=20, loop=True, streaming=True) as emulator,
+        serial.Serial(emulator.port, timeout=30) as line,
+    ):
+        wait_for(lambda: line.in_waiting > 100)
+        line.timeout = port.READ_TIMEOUT_S
+        amplifier.start(line)
+        wait_for(lambda: emulator.commands.endswith(b"START\n"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("failure", "Failure.*switch the Cyton on"), ("silent", "no answer")]
+)
+def test_a_board_that_does_not_answer(fault, message, monkeypatch):
+    if fault == "silent":
+        monkeypatch.setattr(amplifiers.cyton, "_RESET_TIMEOUT_S", 0.1)
+    with Emulator(CYTON, np.zeros((8, 50_000)), faults=[f"{fault}@0+100"]) as emulator:
+        with pytest.raises(port.NoAnswer, match=message):
+            Link(emulator.port, CYTON)
+        port.open_port(emulator.port, 115200).close()  # the failed link let go of it
+
+
+def test_missing_busy_and_forbidden_ports_each_have_their_remedy(tmp_path, monkeypatch):
+    with pytest.raises(port.PortMissing, match="icaedge ports"):
+        Link(str(tmp_path / "tty"), CYTON)
+    (tmp_path / "file").touch()
+    with pytest.raises(port.LinkError, match="--capture"):
+        Link(str(tmp_path / "file"), CYTON)
+    with Emulator(CYTON, np.zeros((8, 500)), loop=True) as emulator:
+        with Link(emulator.port, CYTON), pytest.raises(port.PortBusy, match="close that program"):
+            Link(emulator.port, CYTON)
+
+        def refuse(*_):  # permissions do not stop root, who may be running the tests
+            raise PermissionError(errno.EACCES, "Permission denied")
+
+        with monkeypatch.context() as patch, pytest.raises(port.PortForbidden, match="dialout"):
+            patch.setattr(os, "open", refuse)
+            Link(emulator.port, CYTON)
+
+
+def test_names_without_dev(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert [port.resolve(name) for name in ("null", "tty", "nothing")] == ["/dev/null", "tty", "nothing"]
+    (tmp_path / "null").touch()
+    assert port.resolve("null") == "null"
+
+
+class Scripted:
+    """A port and a clock in one: bytes arrive at set times, and only waiting moves the clock."""
+
+    name = "scripted"
+
+    def __init__(self, arrivals):
+        self.arrivals, self.unread, self.now, self.waits = list(arrivals), b"", 0.0, 0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+        self.waits += 1
+
+    @property
+    def in_waiting(self):
+        while self.arrivals and self.arrivals[0][0] <= self.now:
+            self.unread += self.arrivals.pop(0)[1]
+        if not self.unread and not self.arrivals:
+            raise OSError(errno.EIO, "gone")
+        return len(self.unread)
+
+    def read(self, size):
+        if size and not self.in_waiting:
+            self.sleep(min(port.READ_TIMEOUT_S, self.arrivals[0][0] - self.now + 1e-9))
+        size = size and min(size, self.in_waiting)
+        data, self.unread = self.unread[:size], self.unread[size:]
+        return data
+
+
+def scripted_link(monkeypatch, amplifier, data, times):
+    """Frame n of `data` arrives at times[n], or never if that is None."""
+    size = int(amplifier.bytes_per_sample)
+    line = Scripted(
+        (time, data[n * size : (n + 1) * size]) for n, time in enumerate(times) if time is not None
+    )
+    monkeypatch.setattr(link, "time", line)
+    monkeypatch.setattr(link, "open_port", lambda *_: line)
+    monkeypatch.setattr(type(amplifier), "start", lambda *_: None)
+    return line, Link("scripted", amplifier)
+
+
+@pytest.mark.parametrize("bunch", [1, 4, 50])
+def test_blocks_come_promptly_with_few_wake_ups(monkeypatch, bunch):
+    times = np.ceil(np.arange(1, 2002) / bunch) * bunch / 250
+    clock, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, 2001)), times)
+    got = 0
+    for end in range(50, 2000, 50):
+        while got < end:
+            got += sum(chunk.samples_uv.shape[1] for chunk in line.read(end - got))
+        assert clock.now - times[end - 1] < 0.020
+    assert clock.waits / clock.now < 125
+
+
+@pytest.mark.parametrize("missing", [40, 250, 256, 300, 512])
+def test_the_clock_shows_whole_lost_cycles(monkeypatch, missing):
+    times = [None if 100 <= n < 100 + missing else n / 250 for n in range(900)]
+    _, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, 900)), times)
+    chunks = read_to_end(line)
+    assert joined(chunks).shape[1] == 900 - missing
+    assert sum(chunk.lost for chunk in chunks) == missing
+
+
+def test_a_delay_or_a_slow_caller_is_no_loss(monkeypatch):
+    times = [max(n / 250, 0.9) if n > 100 else n / 250 for n in range(1500)]
+    clock, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, 1500)), times)
+    chunks = line.read(300, timeout_s=5)
+    clock.sleep(2.0)
+    assert not any(chunk.lost for chunk in chunks + read_to_end(line))
+
+
+@pytest.mark.parametrize("name", ["cyton", "freeeeg32", "cgx", "modulareeg"])
+@pytest.mark.parametrize(("held_s", "lost_cycles"), [(0.9, 0), (2.0, 0), (1.0, 1)])
+def test_a_backlog_that_follows_a_long_silence_is_no_loss(monkeypatch, name, held_s, lost_cycles):
+    amplifier = KINDS[name]
+    lost, held = lost_cycles * amplifier.cycle_samples, round(held_s * amplifier.rate_hz)
+    times = list(np.arange(2000) / amplifier.rate_hz)
+    times[100 : 100 + lost + held] = [None] * lost + list(
+        times[100 + lost + held] - np.linspace(0.03, 0, held)
+    )
+    _, line = scripted_link(monkeypatch, amplifier, amplifier.encode(full_range(amplifier, 2000)), times)
+    chunks = read_to_end(line)
+    assert (joined(chunks).shape[1], sum(chunk.lost for chunk in chunks)) == (2000 - lost, lost)
+
+
+@pytest.mark.parametrize(("true_hz", "warnings"), [(250, 1), (256, 0)])
+def test_a_wrong_rate_is_reported_once(monkeypatch, caplog, true_hz, warnings):
+    amplifier = KINDS["modulareeg"]
+    data = amplifier.encode(full_range(amplifier, 4000))
+    _, line = scripted_link(monkeypatch, amplifier, data, np.arange(4000) / true_hz)
+    read_to_end(line)
+    assert line.measured_rate_hz == pytest.approx(true_hz, abs=0.5)
+    assert sum("samples a second, not 256" in message for message in caplog.messages) == warnings

@@ -1,0 +1,54 @@
+import numpy as np
+from sklearn.svm import SVC
+
+from edge.stages import Softmax
+from trainer.methods.ensemble import classifiers as head
+
+
+def probabilities(fitted, x):
+    """(windows, members, classes)"""
+    return Softmax().apply(fitted.svm.apply(fitted.reducer.apply(x[:, None], None), None), None)
+
+
+def fit(x, labels, people, columns):
+    subsets = [np.ones(len(x), bool), *(people % 3 != fold for fold in range(3))]
+    members = [head.Member(str(part), "lda", np.array(part), 1.0) for part in columns]
+    return head.fit_head([x] * 4, labels, subsets, members, labels.max(), np.zeros(x.shape[1]))
+
+
+def test_a_few_centres_stand_for_scikit_learns_support_vectors():
+    labels = np.arange(200) % 2
+    scores = (labels - 0.5 + np.random.default_rng(0).normal(0, 0.85, 200))[:, None]
+    table = head._svm(scores, labels)
+    reference = SVC(gamma=head.GAMMA).fit(scores, labels)
+    assert len(reference.support_) > 5 * table.centres.size
+    grid = np.linspace(-2, 2, 50)[:, None]
+    decisions = table.apply(grid[:, None], None)[:, 0]
+    np.testing.assert_allclose(np.diff(decisions)[:, 0], reference.decision_function(grid), atol=0.05)
+
+
+def test_probabilities_are_near_the_true_posterior():
+    labels = np.arange(2400) % 2
+    x = (1.5 * (labels - 0.5) + np.random.default_rng(1).standard_normal(2400))[:, None]
+    fitted = fit(x, labels, np.arange(2400) // 200, [[0]])
+    assert np.abs(probabilities(fitted, x)[:, 0, 1] - 1 / (1 + np.exp(-1.5 * x[:, 0]))).mean() < 0.04
+
+
+def test_a_member_that_only_tells_the_training_recordings_apart_has_little_say():
+    random = np.random.default_rng(2)
+    recordings = np.repeat(np.arange(18), 40)
+    labels = recordings % 2
+    x = random.standard_normal((18, 31))[recordings] + 0.1 * random.standard_normal((720, 31))
+    x[:, 0] = 4 * labels + random.standard_normal(720)
+    fitted = fit(x, labels, recordings // 2, [[0], range(1, 31)])
+    assert fitted.weights[0] > 0.75
+    assert fitted.accuracies[1] < 0.75 < fitted.accuracies[0]
+
+
+def test_someone_drowsier_than_anyone_in_training_does_not_read_alert():
+    labels = np.arange(600) % 2
+    x = (2.0 * labels - 1 + np.random.default_rng(3).normal(0, 0.5, 600))[:, None]
+    fitted = fit(x, labels, np.arange(600) // 100, [[0]])
+    beyond = np.geomspace(1, 100, 40)[:, None]
+    assert (probabilities(fitted, beyond)[:, 0, 1] > 0.7).all()
+    assert (probabilities(fitted, -beyond)[:, 0, 1] < 0.3).all()

@@ -1,0 +1,81 @@
+import json
+
+import numpy as np
+import pytest
+from sklearn import metrics
+
+from trainer.validation.driving import driving_scores, score_drive
+from trainer.validation.intervals import Bootstrap
+from trainer.validation.predictions import Predictions
+from trainer.validation.scores import score
+
+
+def predictions(truth, probabilities, people=None):
+    nobody = np.full(len(truth), "")
+    people = nobody if people is None else people.astype(str)
+    return Predictions(np.array(truth), np.array(probabilities, float), people, nobody, np.arange(len(truth)))
+
+
+def test_scores_are_scikit_learns_and_skip_the_warm_up():
+    random = np.random.default_rng(0)
+    truth = random.choice(3, 300, p=[0.6, 0.3, 0.1])
+    p = random.dirichlet([1, 1, 1], 300) * 0.8 + 0.2 * np.eye(3)[truth]
+    p[:10] = np.nan
+    scores = score(predictions(truth, p), "abc")
+    truth, p = truth[10:], p[10:]
+    assert (scores["n"], scores["unscored"], scores["chance"]) == (290, 10, 0.3333)
+    assert scores["accuracy"] == pytest.approx(metrics.accuracy_score(truth, p.argmax(1)), abs=1e-4)
+    assert scores["balanced_accuracy"] == pytest.approx(
+        metrics.balanced_accuracy_score(truth, p.argmax(1)), abs=1e-4
+    )
+    assert scores["auc"] == pytest.approx(metrics.roc_auc_score(truth, p, multi_class="ovr"), abs=1e-4)
+    assert np.mean(scores["auc_ci"]) == pytest.approx(scores["auc"], abs=0.01)
+    assert scores["confusion"] == metrics.confusion_matrix(truth, p.argmax(1)).tolist()
+
+
+def test_a_few_right_answers_do_not_prove_much():
+    scores = score(predictions([0, 1], np.eye(2)), "ab")
+    assert scores["balanced_accuracy"] == 1 and not scores["above_chance"]
+
+
+def test_one_class_has_no_auc_and_is_still_json():
+    scores = json.loads(json.dumps(score(predictions([1] * 9, np.eye(2)[[1] * 9]), "ab"), allow_nan=False))
+    assert (scores["accuracy"], scores["auc"], scores["above_chance"]) == (1, None, False)
+
+
+@pytest.mark.parametrize("people", [1, 8])
+def test_intervals_cover_the_truth_even_when_people_differ(people):
+    random, covered, widths = np.random.default_rng(0), 0, []
+    for _ in range(100):
+        truth = np.tile([0, 1], 20 * people)
+        skill = np.repeat(random.uniform(0.45, 0.95, people) if people > 1 else 0.7, 40)
+        right = random.random(len(truth)) < skill
+        made = predictions(truth, np.eye(2)[np.where(right, truth, 1 - truth)], np.arange(len(truth)) // 40)
+        bootstrap = Bootstrap(made)
+        low, high = bootstrap.interval(right.mean(), bootstrap.balanced_accuracies(made.probabilities))
+        covered += low <= 0.7 <= high
+        widths.append(high - low)
+    assert covered >= 90 and np.mean(widths) < 0.33
+
+
+def driven(risky_s, drowsy_s):
+    """An hour of decisions and 2 s windows."""
+    times_s, ends_s = np.arange(1, 14_401) / 4, np.arange(2.0, 3601, 2)
+
+    def during(t, spans):
+        return np.any([(start < t) & (t <= stop) for start, stop in spans], axis=0)
+
+    risks = during(times_s, risky_s).astype(float)
+    return driving_scores([score_drive(times_s, risks, ends_s - 2, ends_s, during(ends_s, drowsy_s))])
+
+
+def test_episodes_delays_and_false_alarms():
+    # A blip too short to alarm, a false alarm, and one episode caught (and lingered over) and one missed.
+    scores = driven([(100, 103), (200, 220), (1004, 1960)], [(1000, 1900), (2400, 3300)])
+    assert (scores["episodes"], scores["caught"], scores["median_delay_s"]) == (2, 1, 4 + 6)
+    assert (scores["false_alarms"], scores["alert_hours"], scores["false_alarms_per_hour"]) == (1, 0.5, 2)
+
+
+def test_an_alarm_that_never_stops_is_given_away():
+    scores = driven([(0, 3600)], [(1000, 1900)])
+    assert scores["caught"] == 1 and scores["alert_time_in_alarm"] > 0.99

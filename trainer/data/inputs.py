@@ -1,0 +1,77 @@
+"""The recordings that a user hands over, as files or as objects, each with a name of its own."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from firmware_bridge.support.errors import InputError
+from trainer.readers import ReadOptions, expand, from_mne, read_recording
+from trainer.readers.recording import Recording
+from trainer.recipes.recipe import Recipe, person_pattern
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingInput:
+    name: str  # a file's path from the folder that all the files share
+    item: Any  # an absolute Path, a Recording, or MNE's Raw or Epochs
+    options: ReadOptions
+
+    @property
+    def path(self) -> Path | None:
+        return self.item if isinstance(self.item, Path) else None
+
+    def read(self) -> Recording:
+        if isinstance(self.item, Recording):
+            return replace(self.item, name=self.name)
+        if self.path:
+            return replace(read_recording(self.path, self.options), name=self.name)
+        return from_mne(self.item, self.options, self.name)
+
+    def person(self, subject: str) -> str | None:
+        """What the pattern's first group finds in the name, or else in ever more of the folders above it."""
+        pattern = person_pattern(subject)
+        parts = self.path.parts if self.path else (self.name,)
+        matches = (pattern.search("/".join(parts[-depth:])) for depth in range(1, len(parts) + 1))
+        return next((found[1] for found in matches if found and found[1]), None)
+
+
+def gather(recordings: Any, recipe: Recipe) -> list[RecordingInput]:
+    """Paths, patterns, MNE objects and recordings: one, a list of them, or a dict of objects by name."""
+    if (
+        isinstance(recordings, list)
+        and recordings
+        and all(isinstance(item, RecordingInput) for item in recordings)
+    ):
+        return recordings
+    options = ReadOptions(recipe.rate, recipe.unit, recipe.montage, recipe.device, recipe.stream)
+    if isinstance(recordings, Mapping):
+        named = [(str(name), item) for name, item in recordings.items()]
+        if any(isinstance(item, str | os.PathLike) for _, item in named):
+            raise InputError("a dict names MNE objects; files have names already, so give them as a list")
+    else:
+        items = list(recordings) if isinstance(recordings, list | tuple | Iterator) else [recordings]
+        paths = [
+            Path(os.path.abspath(p)) for p in expand(i for i in items if isinstance(i, str | os.PathLike))
+        ]
+        objects = [item for item in items if not isinstance(item, str | os.PathLike)]
+        named = list(zip(_short_names(paths), paths, strict=True))
+        named += [(_own_name(item) or f"recording {n}", item) for n, item in enumerate(objects, start=1)]
+    if not named:
+        raise InputError("no recording was given; name files, or list them under `recordings` in a recipe")
+    return [RecordingInput(name, item, options) for name, item in named]
+
+
+def _own_name(item: Any) -> str:
+    if isinstance(item, Recording):
+        return item.name
+    file = next(iter(getattr(item, "filenames", ())), None)  # a Raw that was read from a file
+    return Path(file).name if file else ""
+
+
+def _short_names(paths: list[Path]) -> list[str]:
+    shared = 1  # the root or drive is never kept
+    while all(len(path.parts) > shared + 1 for path in paths) and len({p.parts[shared] for p in paths}) == 1:
+        shared += 1
+    return ["/".join(path.parts[shared:]) for path in paths]

@@ -1,0 +1,185 @@
+"""Labels that come with the recording: its events, its name, its cut epochs, the marks of `record`."""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from edge.recorder.marks import LABEL
+from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import Kind
+from trainer.data.labels.rule import Span
+from trainer.readers.recording import Event, Recording
+
+_LISTED = 30  # event codes named in a message
+
+
+def same_code(text: str) -> str:
+    """One spelling for an event code: `S  1` is `S 1`, and 251.0 is 251."""
+    text = " ".join(text.split())
+    return text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text
+
+
+def codes_of(event: Event) -> list[str]:
+    return [same_code(name) for name in event.names]
+
+
+def _trial(recording: Recording, event: Event, start_s: float, stop_s: float, label: str) -> Span:
+    """Empty, and so counted as lost, if a break between the cue and the window leaves their distance unknown."""
+    first, last = ((event.onset_s + s) * recording.rate_hz for s in (min(start_s, 0), max(stop_s, 0)))
+    broken = bisect(recording.breaks, first + 0.5) != bisect(recording.breaks, last - 0.5)
+    return Span(event.onset_s + start_s, event.onset_s + (start_s if broken else stop_s), label)
+
+
+def list_codes(found: list[str]) -> str:
+    more = f" and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
+    return f"events found: {', '.join(found[:_LISTED])}{more}" if found else "the recordings hold no events"
+
+
+def _coded(recording: Recording, class_of: dict[str, str]) -> list[tuple[Event, str]]:
+    """The events that the user named, with their classes. In a column of labels, 0 may be one of them."""
+
+    def named(events: tuple[Event, ...]) -> list[tuple[Event, str]]:
+        codes = (next((code for code in codes_of(event) if code in class_of), None) for event in events)
+        return [(event, class_of[code]) for event, code in zip(events, codes, strict=True) if code]
+
+    found = named(recording.events)
+    # Every unused trigger channel rests at 0 too, so only the one with the other codes counts, or a lone one.
+    channels = {event.channel for event, _ in found} or {rest.channel for rest in recording.rests}
+    if len(channels) != 1:
+        return found
+    return found + [pair for pair in named(recording.rests) if pair[0].channel in channels]
+
+
+@dataclass(frozen=True)
+class _Coded:
+    """Codes that stand for classes, and the part of each marked stretch that is used."""
+
+    class_of: dict[str, str]
+    start_s: float  # from the event, or from an epoch's first sample
+    stop_s: float
+
+    @property
+    def window_s(self) -> float:
+        return self.stop_s - self.start_s
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.class_of.values()))
+
+
+@dataclass(frozen=True)
+class Events(_Coded):
+    """A trial for each event, from `start_s` to `stop_s` after it; or a state, for as long as it lasts."""
+
+    kind: Kind = "trials"
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        return [
+            _trial(recording, event, self.start_s, self.stop_s, label)
+            if self.kind == "trials"
+            else Span(event.onset_s, event.onset_s + event.duration_s, label)
+            for event, label in _coded(recording, self.class_of)
+        ]
+
+    def explain_nothing(self, found: list[str]) -> str:
+        if not set(found) & set(self.class_of):
+            return f"no event matches --events {','.join(self.class_of)}; {list_codes(found)}"
+        if self.kind == "states":
+            return (
+                f"no event lasts the --window of {self.window_s:g} s; for cues, say which seconds around "
+                "each make its window, as in --window 0.5:3.5"
+            )
+        return f"no --window {self.start_s:g}:{self.stop_s:g} (seconds) fits in the signal around its event"
+
+
+@dataclass(frozen=True)
+class FileNames:
+    """One state for a whole file, by the pattern that its name (or the end of its path) matches."""
+
+    class_of: dict[str, str]
+    window_s: float
+    kind: Kind = "states"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.class_of.values()))
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        parts = path.absolute().parts if path else (recording.name,)
+        matched = {
+            label
+            for pattern, label in self.class_of.items()
+            if fnmatchcase("/".join(parts[-1 - pattern.count("/") :]).lower(), pattern.lower())
+        }
+        if len(matched) > 1:
+            raise InputError(
+                f"{parts[-1]} matches the --files patterns of both {' and '.join(sorted(matched))}; "
+                "make the patterns narrower"
+            )
+        return [Span(0.0, recording.duration_s, label) for label in matched]
+
+    def explain_nothing(self, found: list[str]) -> str:
+        return (
+            f"no file both matches a --files pattern ({', '.join(self.class_of)}) and holds "
+            f"{self.window_s:g} s of unbroken signal; a pattern must match the whole name, as in '*_1.edf'"
+        )
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """The annotations `label:NAME`. A state is tiled with windows; a trial has one, from `start_s`."""
+
+    window_s: float
+    kind: Kind = "states"
+    start_s: float = 0.0
+    classes: tuple[str, ...] = ()
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        return [
+            _trial(
+                recording,
+                event,
+                self.start_s,
+                min(event.duration_s or math.inf, self.start_s + self.window_s),
+                label,
+            )
+            if self.kind == "trials"
+            else Span(event.onset_s, event.onset_s + event.duration_s, label)
+            for event in recording.events
+            if event.code.startswith(LABEL) and (label := event.code.removeprefix(LABEL))
+        ]
+
+    def explain_nothing(self, found: list[str]) -> str:
+        return f"no {LABEL}NAME annotation lasts the --window of {self.window_s:g} s; {list_codes(found)}"
+
+
+@dataclass(frozen=True)
+class CutEpochs(_Coded):
+    """Epochs that carry their own labels; `class_of`, if given, picks and renames them."""
+
+    kind: Kind = "epochs"
+
+    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+        if not recording.epochs:
+            raise InputError(
+                f"{recording.name} is continuous, but the labels are those of cut epochs; use one kind"
+            )
+        length_s = recording.duration_s / len(recording.epochs)
+        if self.start_s < 0 or self.stop_s > length_s + 0.5 / recording.rate_hz:
+            raise InputError(
+                f"the epochs of {recording.name} last {length_s:g} s, so the window {self.start_s:g}:"
+                f"{self.stop_s:g} does not fit; --window counts from each epoch's first sample"
+            )
+        spans = []
+        for index, epoch in enumerate(recording.epochs):
+            code = same_code(epoch.label or "")
+            if label := (self.class_of.get(code) if self.class_of else code):
+                spans.append(Span(index * length_s + self.start_s, index * length_s + self.stop_s, label))
+        return spans
+
+    def explain_nothing(self, found: list[str]) -> str:
+        if self.class_of:
+            return f"no epoch's label matches --events {','.join(self.class_of)}; {list_codes(found)}"
+        return "the epochs carry no labels"

@@ -1,0 +1,113 @@
+"""A method's own cross-validation: inner folds, and probabilities calibrated on what they held out."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy.special import log_softmax
+
+from edge.stages import Log, Softmax, Stage
+
+Fold = tuple[np.ndarray, np.ndarray]  # indices to fit on, and indices held out
+Setting = TypeVar("Setting", bound=Hashable)
+
+# Bounds on the spread of the calibrated logits. Scores that say nothing stay near to even odds, but keep
+# enough of their order for every engine to give the same label.
+LOGIT_SPREAD = (0.05, 20.0)
+GAINS = 100
+# Added to every probability whose score has no bound, such as a likelihood or a power. Without it one artefact
+# would be a certain decision and, among the held-out windows, would flatten the calibration of all the others.
+PROBABILITY_FLOOR = 0.02
+
+
+def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> list[Fold]:
+    """Up to `count` folds of whole groups or, if that would starve a class, of each class's neighbours in time.
+
+    Every class needs two windows; each is held out once.
+    """
+    if groups is not None:
+        _, index = np.unique(groups, return_inverse=True)
+        folds = _folds_of(index % count)
+        if all(np.array_equal(np.unique(labels[fit]), np.unique(labels)) for fit, _ in folds):
+            return folds
+    parts = np.empty(len(labels), int)
+    for label in np.unique(labels):
+        size = np.count_nonzero(labels == label)
+        parts[labels == label] = np.arange(size) * count // size
+    return _folds_of(parts)
+
+
+def _folds_of(parts: np.ndarray) -> list[Fold]:
+    return [(np.flatnonzero(parts != part), np.flatnonzero(parts == part)) for part in np.unique(parts)]
+
+
+def thin(labels: np.ndarray, limit: int) -> np.ndarray:
+    """Rising indices of at most `limit` windows, spread evenly over time; the largest classes give way."""
+    sizes = np.bincount(labels)
+    most = max((cap for cap in range(2, limit + 1) if np.minimum(sizes, cap).sum() <= limit), default=2)
+    kept = [
+        np.flatnonzero(labels == label)[np.linspace(0, size - 1, min(size, most)).round().astype(int)]
+        for label, size in enumerate(sizes)
+    ]
+    return np.sort(np.concatenate(kept))
+
+
+def balanced_weights(labels: np.ndarray) -> np.ndarray:
+    """(windows,) weights that sum to one and give every class the same share."""
+    weights = 1 / np.bincount(labels)[labels]
+    return weights / weights.sum()
+
+
+def balanced_error(scores: np.ndarray, labels: np.ndarray) -> float:
+    return float(balanced_weights(labels) @ (scores.argmax(axis=1) != labels))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """softmax(gain × scores) are probabilities for equally likely classes, with cross-entropy `loss`."""
+
+    gain: float
+    loss: float
+
+
+def platt_scaling(scores: np.ndarray, labels: np.ndarray, doubt: float = 0.0) -> Calibration:
+    """Fit the gain to held-out (windows, classes) scores, for probabilities that then have `doubt` added.
+
+    As in Platt's method the targets stop short of 0 and 1, so a few windows cannot justify certainty.
+    """
+    classes = scores.shape[1]
+    scores = scores - scores.mean(axis=1, keepdims=True)
+    spread = float(np.median(np.abs(scores)) or np.abs(scores).mean() or 1.0)
+    counts = np.bincount(labels)[labels, None]
+    targets = (counts * np.eye(classes)[labels] + 1) / (counts + classes)
+    targets *= balanced_weights(labels)[:, None]
+    gains = np.geomspace(*LOGIT_SPREAD, GAINS) / spread  # a grid, since doubt makes the loss non-convex
+    logs = log_softmax(gains[:, None, None] * scores, axis=2)
+    if doubt:
+        logs = np.log((np.exp(logs) + doubt) / (1 + classes * doubt))
+    losses = -np.tensordot(logs, targets)
+    return Calibration(float(gains[losses.argmin()]), float(losses.min()))
+
+
+def doubting_softmax() -> list[Stage]:
+    """Scores to probabilities that have `PROBABILITY_FLOOR` added."""
+    return [Softmax(), Log(PROBABILITY_FLOOR), Softmax()]
+
+
+def best_setting(
+    scores: Mapping[Setting, np.ndarray], labels: np.ndarray, doubt: float = 0.0
+) -> tuple[Setting, Calibration]:
+    """The setting whose held-out scores calibrate best; on few windows that is steadier than counting errors."""
+    fits = {setting: platt_scaling(values, labels, doubt) for setting, values in scores.items()}
+    return min(fits.items(), key=lambda item: item[1].loss)
+
+
+def pooled(by_fold: list[dict[Setting, np.ndarray]], folds: list[Fold]) -> dict[Setting, np.ndarray]:
+    """Each setting's held-out scores in the windows' own order, for the settings that every fold could fit."""
+    order = np.argsort(np.concatenate([held for _, held in folds]))
+    return {
+        setting: np.concatenate([scores[setting] for scores in by_fold])[order]
+        for setting in by_fold[0]
+        if all(setting in scores for scores in by_fold)
+    }

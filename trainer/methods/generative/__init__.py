@@ -1,1 +1,0 @@
-"""The mathematics of generative ICA (Chiappa and Barber, "EEG Classification using Generative ICA")."""

@@ -1,0 +1,1 @@
+"""Generative ICA and its mixtures (Chiappa and Barber, "EEG Classification using Generative ICA")."""

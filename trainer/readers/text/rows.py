@@ -1,0 +1,244 @@
+"""The rows of a long text recording, read in pieces, with every row that is not a sample accounted for.
+
+pandas parses the numbers. The lines are sorted here, because it would pad or drop a damaged one unnoticed.
+"""
+
+import gzip
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import LEGACY, LEGACY_WARNING, encoding_of, is_legacy
+from trainer.readers.channels import kind_by_name
+from trainer.readers.contents import code_text, counted
+from trainer.readers.limits import MAX_SIGNALS, check_size
+from trainer.readers.text import delimited
+from trainer.readers.text.delimited import Dialect, cells_of, clean_cell
+
+UPRIGHT = "save one sample a row and one channel a column"
+
+_LONGEST_LINE = 2**16
+_COMMA_FOR_BOTH = re.compile(r"[\d,]+(, -?\d+,\d+){2}")  # the OpenBCI GUI, with decimal commas
+_SD_CARD_ROW = re.compile(r"[0-9A-F]{2}(,[0-9A-F]{6}){8}")
+_CELLS_AT_ONCE = 500_000
+_MOST_DAMAGED = 0.05  # of the rows; beyond it the layout was misjudged, or the file is not one table
+
+
+@dataclass
+class Column:
+    numbers: np.ndarray  # NaN where a cell is empty or is not a number
+    text: np.ndarray | None  # the cells, if any of them is not a number
+
+    @property
+    def is_text(self) -> bool:
+        return self.text is not None and np.count_nonzero(self.text) > 2 * np.isfinite(self.numbers).sum()
+
+
+@dataclass
+class Rows:
+    layout: Dialect
+    columns: list[Column] = field(default_factory=list)
+    joins: list[int] = field(default_factory=list)  # rows that follow a damaged line or a second header
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_rows(path: Path) -> Rows:
+    with open(path, "rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    with gzip.open(path) if zipped else open(path, "rb") as file:
+        start = file.read(2**20)
+        encoding = encoding_of(start)
+        file.seek(0)
+        lines = _lines(io.TextIOWrapper(file, encoding, errors=LEGACY))
+        head = list(islice(lines, delimited.SNIFFED_LINES))
+        if sum(line.count("\0") for line in head[:5]) > 2:
+            raise InputError(
+                "it is not text; if it is a raw serial capture, name its amplifier with --device"
+            )
+        if sum(bool(_SD_CARD_ROW.match(line)) for line in head) > 0.9 * len(head) > 0:
+            raise InputError("it is an OpenBCI SD card log, in hexadecimal; convert it with the OpenBCI GUI")
+        if any(map(_COMMA_FOR_BOTH.match, head[:20])):
+            head = [line.replace(", ", ";") for line in head]
+            lines = (line.replace(", ", ";") for line in lines)
+        _check_width(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
+        rows = Rows(_aligned(_with_numbered_header(delimited.sniff(head, numeric=True), head), head))
+        _check_width(rows.layout.width)
+        rows.warnings += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
+        body = head[rows.layout.first_row :]
+        if not zipped and len(head) == delimited.SNIFFED_LINES and body:
+            line_bytes = len("".join(body).encode(encoding, errors="replace")) / len(body)
+            check_size(rows.layout.width, path.stat().st_size / line_bytes)
+        _parse(rows, _sample_lines(rows, chain(body, lines)))
+    return rows
+
+
+def _check_width(columns: int) -> None:
+    if columns > MAX_SIGNALS:
+        raise InputError(f"it has more columns than the limit of {MAX_SIGNALS} channels; {UPRIGHT}")
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE and not line.endswith("\0"):
+            raise InputError(f"it has a line of over {_LONGEST_LINE:,} characters; {UPRIGHT}")
+        yield line.rstrip("\0\x1a").lstrip("\ufeff")
+
+
+def _with_numbered_header(layout: Dialect, lines: list[str]) -> Dialect:
+    """pandas names columns 0, 1, 2, ...; OpenBCI's converter wrote a row of zeros. Neither is a sample."""
+    if layout.header is not None or layout.first_row >= len(lines):
+        return layout
+    first, *later = (cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:6])
+
+    def counts_up(cells: list[str]) -> bool:
+        numbers = [int(cell) for cell in map(code_text, cells) if cell.isdecimal()]
+        whole = len(numbers) == sum(map(delimited.is_number, cells)) > 1
+        return whole and numbers[0] <= 1 and numbers[1] == numbers[0] + 1 and numbers == sorted(set(numbers))
+
+    zeros = any("OpenBCI" in line for line in layout.preamble) and not "".join(first).strip("0.,")
+    if zeros or (counts_up(first) and not any(map(counts_up, later))):
+        header = None if zeros else list(map(code_text, first))
+        return replace(layout, header=header, first_row=layout.first_row + 1)
+    return layout
+
+
+def _aligned(layout: Dialect, lines: list[str]) -> Dialect:
+    """Names that are fewer than the columns would label the wrong ones, or pass for a title."""
+    rows = [cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:3]]
+    numbered = [cells[:1] for cells in rows] in ([["0"], ["1"], ["2"]], [["1"], ["2"], ["3"]])
+    if layout.header is None:
+        above = cells_of(layout.preamble[-1], layout.delimiter) if layout.preamble else [""]
+        names = len(above) > 1 and layout.delimiter != " " and not any(map(delimited.is_number, above))
+        if names and all(above) and not delimited.is_comment(above) and ":" not in above[0]:
+            raise InputError(
+                f"line {len(layout.preamble)} names {len(above)} columns but the rows have {layout.width}; "
+                "name every column, and write numbers with decimal points"
+            )
+    elif len(layout.header) == layout.width - 1 and numbered and not kind_by_name(layout.header[0]):
+        return replace(layout, header=["", *layout.header])  # R leaves its column of row numbers unnamed
+    return layout
+
+
+def _sample_lines(rows: Rows, lines: Iterator[str]) -> Iterator[str]:
+    layout = rows.layout
+    delimiter, widest = layout.delimiter, _widest(layout)
+    kept, damaged, previous, last_good = 0, [], "", 0
+    for number, line in enumerate(lines, start=layout.first_row + 1):
+        if delimiter == " ":
+            line = " ".join(line.split()) + line[-1:] * line.endswith("\n")
+        width = line.count(delimiter) + 1
+        if not (
+            width == layout.width and line[:1] in "-0123456789" and line.endswith("\n") and '"' not in line
+        ):
+            cells = cells_of(line, delimiter)
+            if delimited.is_blank(cells) and (layout.width > 1 or not cells):
+                continue
+            if delimited.is_comment(cells) or (
+                not any(map(delimited.is_number, cells)) and cells == layout.header
+            ):
+                rows.joins += [kept] * (cells == layout.header or cells[0].startswith("%"))
+                continue
+            too_long = any(cells[widest:]) or line.count('"') % 2
+            if len(cells) < layout.width or too_long or _is_cut(line, previous, layout) or _is_footer(cells):
+                damaged.append(number)
+                rows.joins.append(kept)
+                continue
+            line = delimiter.join(_quoted(cell, delimiter) for cell in cells[:widest]) + "\n"
+        kept, previous, last_good = kept + 1, line, number
+        yield line
+    _report_damage(rows, [n for n in damaged if n < last_good], [n for n in damaged if n > last_good], kept)
+
+
+def _widest(layout: Dialect) -> int:
+    """Some writers add cells to a few rows only: a marker, or a reading of the accelerometer."""
+    return max(layout.width, len(layout.header)) if layout.header else layout.width + 3
+
+
+def _quoted(cell: str, delimiter: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if delimiter in cell or '"' in cell else cell
+
+
+def _is_cut(line: str, previous: str, layout: Dialect) -> bool:
+    """Whether a last line with no line end stops inside its last number."""
+    if line.endswith("\n") or not previous:
+        return False
+    last, usual = (cells_of(text, layout.delimiter)[-1] for text in (line, previous))
+    return layout.decimal in usual and not last.partition(layout.decimal)[2] and last != "0"
+
+
+def _is_footer(cells: list[str]) -> bool:
+    return cells[0].lower().rstrip(":") in ("total", "totals", "sum", "mean", "average", "grand total")
+
+
+def _report_damage(rows: Rows, inside: list[int], at_end: list[int], kept: int) -> None:
+    if not kept:
+        raise InputError("it holds no rows of numbers")
+    if len(inside) + len(at_end) > max(_MOST_DAMAGED * kept, 3):
+        raise InputError(
+            f"{len(inside) + len(at_end)} lines, from line {min(inside + at_end)} on, do not have the "
+            f"{rows.layout.width} cells of the others; save one table, with decimal points"
+        )
+    if inside:
+        rows.warnings.append(f"left out {counted(len(inside), 'damaged line')}, starting at line {inside[0]}")
+    if at_end:
+        rows.warnings.append(
+            f"the last row (line {at_end[0]}) is cut short or is no sample, and was left out"
+        )
+
+
+def _parse(rows: Rows, lines: Iterator[str]) -> None:
+    layout, widest = rows.layout, _widest(rows.layout)
+    pieces: list[list[Column]] = [[] for _ in range(widest)]
+    count = 0
+    while chunk := list(islice(lines, _CELLS_AT_ONCE // widest)):
+        count += len(chunk)
+        check_size(layout.width, count)
+        frame = pd.read_csv(
+            io.StringIO("".join(chunk)),
+            sep=layout.delimiter,
+            decimal=layout.decimal,
+            header=None,
+            names=range(widest),
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+            keep_default_na=False,
+            na_values=["", "nan", "NaN"],
+        )
+        for index in range(widest):
+            pieces[index].append(_column(frame[index], layout.decimal))
+    while pieces:
+        parts = pieces.pop(0)
+        text = None
+        if any(part.text is not None for part in parts):
+            text = np.concatenate(
+                [_as_text(part.numbers) if part.text is None else part.text for part in parts]
+            )
+        rows.columns.append(Column(np.concatenate([part.numbers for part in parts]), text))
+
+
+def _column(cells: pd.Series, decimal: str) -> Column:
+    if cells.dtype.kind in "iuf":
+        return Column(cells.replace([np.inf, -np.inf], np.nan).to_numpy(float), None)
+    if cells.astype(str).str.contains(":", regex=False).all():  # times of day, slow to try as numbers
+        return Column(np.full(len(cells), np.nan), cells.to_numpy(object))
+    which, kinds = pd.factorize(cells.astype(object).fillna("").astype(str))
+    numbers, wrong = delimited.to_numbers(pd.Series(kinds), decimal)
+    if not wrong.any():
+        return Column(numbers.to_numpy()[which], None)
+    words = np.where(wrong, [clean_cell(kind) for kind in kinds], _as_text(numbers.to_numpy()))
+    return Column(numbers.to_numpy()[which], words.astype(object)[which])
+
+
+def _as_text(numbers: np.ndarray) -> np.ndarray:
+    levels, which = np.unique(numbers, return_inverse=True)
+    return np.array(["" if np.isnan(level) else code_text(level) for level in levels], object)[which]

@@ -1,0 +1,167 @@
+"""From recordings to a model folder: label, fit, validate, export."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.model.card import Card
+from edge.streaming.model import Model
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
+from firmware_bridge.support.version import VERSION
+from trainer.data.dataset import Dataset
+from trainer.data.inputs import gather
+from trainer.data.loading import load_dataset
+from trainer.export import check_destination, export_model
+from trainer.methods.variants import Variant, default_method, parse_variant, shared_settings
+from trainer.progress import track
+from trainer.recipes.files import make_recipe, portable, recordings_of
+from trainer.recipes.recipe import LABEL_FIELDS, Recipe
+from trainer.report import render_report
+from trainer.validation.folds import pooled, run_fold
+from trainer.validation.parallel import run_all
+from trainer.validation.predictions import Predictions
+from trainer.validation.scores import score
+from trainer.validation.splits import SPLITS, Fold, choose_split, make_folds
+from trainer.validation.text import announce
+
+log = logging.getLogger(__name__)
+
+MOST_FOLDS = 12  # unless asked for: each fold costs as much as the model itself
+_CHECK_S = 600.0  # of real signal, on which export compares the model's three forms
+_CHECKED_SESSIONS = 12
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne")
+
+
+def train(
+    recordings: Any,
+    out: str | os.PathLike[str],
+    *,
+    method: str | None = None,
+    events: str | Mapping[Any, str] | None = None,
+    files: str | Mapping[str, str] | None = None,
+    window: float | tuple[float, float] | None = None,
+    subject: str | None = None,
+    device: str | None = None,
+    channels: Sequence[str] | None = None,
+    seed: int | None = None,
+    recipe: Any = None,
+    jobs: int | None = None,
+) -> Model:
+    """Train a model, write its folder at `out`, and return it. Its validation is in `model.card.scores`.
+
+    `recordings` is a path or a pattern, an MNE `Raw` or `Epochs`, a list of these, or a dict of MNE objects by
+    name (which `files` and `subject` then match). The keywords are the flags of `icaedge train`, as in
+    `events={"T1": "left", "T2": "right"}, window=(0.5, 3.5)`. Every other flag goes in `recipe`: a dict, a TOML
+    file, a shipped recipe's name or a model folder. Bad input raises `InputError`, and `out` stays as it was.
+    """
+    flags = {"events": events, "files": files, "window": window, "subject": subject, "device": device}
+    plan = make_recipe(recipe, method=method, channels=channels, seed=seed, **flags)
+    check_destination(os.fspath(out))
+    variant = None if plan.method is None else _variant(plan, plan.method)
+    sources = gather(recordings_of(plan, recordings), plan)
+    dataset = load_dataset(sources, plan, variant.reads_eog(plan.device) if variant else plan.clean_eyes)
+    variant = variant or _variant(plan, default_method(dataset))
+    announce(variant.view(dataset))
+    split, folds = _folds(dataset, plan)
+
+    log.info("fitting %s", variant.name)
+    fitted = variant.fit(dataset)
+    for note in fitted.notes_:
+        log.info("%s", note)
+    scores, validation = _validate(variant, dataset, split, folds, jobs)
+    dataset = variant.view(dataset)
+    stored = portable(replace(plan, method=variant.name), [source.name for source in sources if source.path])
+    classes = tuple(dataset.classes[label] for label in fitted.classes_)
+    card = Card(
+        method=variant.method,
+        classes=classes,
+        channels=dataset.channels,
+        rate_hz=dataset.rate_hz,
+        alarm_classes=tuple(name for name in dataset.alarm_classes if name in classes),
+        reference=dataset.reference,
+        simulated=dataset.simulated,
+        device=dataset.device,
+        labels={"kind": dataset.kind, "window_s": dataset.window_s}
+        | {k: stored[k] for k in LABEL_FIELDS if k in stored},
+        scores=scores,
+        recipe=stored,
+        provenance=_provenance(dataset, fitted.notes_),
+    )
+    report = partial(render_report, dataset=dataset, method=fitted, validation=validation)
+    return export_model(Path(out), fitted.pipeline_, card, _checks(dataset), fitted.extras_, report)
+
+
+def _variant(recipe: Recipe, text: str) -> Variant:
+    variant = parse_variant(text).over(recipe.settings | shared_settings(recipe))
+    if not variant.kind.exportable:
+        raise InputError(f"{variant.method} is only there to be compared with; use it in `icaedge compare`")
+    variant.build()
+    return variant
+
+
+def _folds(dataset: Dataset, recipe: Recipe) -> tuple[str, list[Fold]]:
+    if recipe.split is not None and choose(recipe.split, (*SPLITS, "none"), "--split") == "none":
+        return "none", []
+    split = choose_split(dataset, recipe.split)
+    usual = None if split == "blocks" else MOST_FOLDS
+    return split, make_folds(dataset, split, usual if recipe.folds is None else recipe.folds)
+
+
+def _validate(
+    variant: Variant, dataset: Dataset, split: str, folds: list[Fold], jobs: int | None
+) -> tuple[dict[str, Any], Predictions | None]:
+    if not folds:
+        return {}, None
+    outcomes = []
+    for outcome in track(
+        run_all([partial(run_fold, variant, fold) for fold in folds], jobs), "validating", len(folds)
+    ):
+        if outcome.error:
+            raise InputError(f"cannot validate {outcome.error} (--split none trains without validation)")
+        for warning in outcome.warnings:
+            log.warning("warning: %s", warning)
+        outcomes.append(outcome)
+    predictions = pooled(outcomes)
+    scores = score(predictions, dataset.classes) | {"split": split, "within_recording": split == "blocks"}
+    return scores, predictions.where(predictions.decided)
+
+
+def _provenance(dataset: Dataset, notes: list[str]) -> dict[str, Any]:
+    """No date and no path, so that the same inputs give the same bytes."""
+    return {
+        "icaedge": VERSION,
+        "libraries": {name: metadata.version(name) for name in _LIBRARIES},
+        "recordings": [
+            {"name": s.name, "person": s.person, "windows": len(s.ends), "samples_sha256": s.key}
+            for s in dataset.sessions
+        ],
+        "notes": list(notes),
+    }
+
+
+def _checks(dataset: Dataset) -> list[np.ndarray]:
+    """Stretches of real signal around labelled windows, spread over the sessions and their classes."""
+    picks = np.unique(np.linspace(0, len(dataset.sessions) - 1, _CHECKED_SESSIONS).round().astype(int))
+    stretches = []
+    for session in (dataset.sessions[index] for index in picks):
+        samples_uv, runs = session.load(), np.array(session.stretches())
+        for label in np.unique(session.labels):
+            budget = max(
+                _CHECK_S * dataset.rate_hz / len(picks) / len(set(session.labels)), 3 * dataset.window
+            )
+            ends, taken_from = session.ends[session.labels == label], session.length + 1
+            for end in ends[::-1]:
+                if end <= taken_from and budget > 0:
+                    start = runs[np.searchsorted(runs[:, 1], end), 0]
+                    taken_from = max(start, end - max(int(budget), 3 * dataset.window))
+                    stretches.append(samples_uv[:, taken_from:end].copy())
+                    budget -= end - taken_from
+    return stretches

@@ -1,0 +1,89 @@
+"""Fit a method on a fold's training side and stream its test side through the result."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from edge.model.card import Card
+from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import Dataset
+from trainer.methods.variants import Variant
+from trainer.validation.calibrated import wearers
+from trainer.validation.predictions import Predictions, join, label_rows, pipeline_runner, stream_session
+from trainer.validation.splits import Fold
+
+if TYPE_CHECKING:
+    from trainer.methods.base import Method
+
+
+@dataclass(frozen=True)
+class FoldResult:
+    parts: tuple[Predictions, ...] = ()  # one for each tested session
+    warnings: tuple[str, ...] = ()
+    calibrated: bool = False
+    fit_s: float = 0.0  # of CPU
+    error: str = ""  # why the method could not be fitted
+
+
+def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> FoldResult:
+    train, test = fold.train, variant.view(fold.test)
+    started = time.thread_time()
+    try:
+        if not train.sessions:
+            raise InputError("no window is left to train on; record for longer")
+        train = train.with_present_classes()
+        method = variant.fit(train)
+    except InputError as error:
+        return FoldResult(error=f"without {fold.name}: {error}")
+    fit_s = time.thread_time() - started
+    taught = [train.classes[label] for label in method.classes_]
+    warnings = [
+        f"without {fold.name}, nothing teaches the class {name}"
+        for name in test.classes
+        if name not in taught
+    ]
+    places = [test.classes.index(name) for name in taught]
+    model = None if calibrate_s is None else _calibratable(variant, method, variant.view(train), taught)
+    parts = []
+    for wearer in wearers(test, calibrate_s, model):
+        warnings += [wearer.note] * bool(wearer.note)
+        for session in wearer.sessions:
+            if method.exportable:
+                pipeline = method.pipeline_.with_tensors(wearer.profile.tensors if wearer.profile else {})
+                members = getattr(method, "members_", ())
+                part = stream_session(
+                    pipeline_runner(pipeline, bool(members)), pipeline, test, session, taught, members
+                )
+            else:
+                lead = 0 if test.kind == "epochs" else round(method.lead_s * test.rate_hz)
+                part = label_rows(method.predict_proba(session.windows(lead + test.window)), test, session)
+            parts.append(
+                replace(part.widened(places, len(test.classes)), folds=np.full(len(part.truth), fold.name))
+            )
+    return FoldResult(tuple(parts), tuple(warnings), model is not None, fit_s)
+
+
+def pooled(outcomes: Iterable[FoldResult]) -> Predictions:
+    parts = [part for outcome in outcomes for part in outcome.parts]
+    if not parts:
+        raise InputError("no labelled window follows the calibration; give --calibrate fewer seconds")
+    return join(parts)
+
+
+def _calibratable(
+    variant: Variant, method: "Method", train: Dataset, classes: list[str]
+) -> SimpleNamespace | None:
+    """As much of a model as calibration reads, without writing a folder for each fold."""
+    from edge.personalise.calibration import can_calibrate
+
+    if not method.exportable:
+        return None
+    pipeline = method.pipeline_
+    card = Card(variant.method, tuple(classes), train.channels, train.rate_hz, train.alarm_classes)
+    card = replace(card, hop=pipeline.hop, warmup_blocks=pipeline.warmup_blocks)
+    model = SimpleNamespace(card=card, pipeline=pipeline, extras=method.extras_, digest="")
+    return model if can_calibrate(model) else None

@@ -1,0 +1,77 @@
+"""Predictions into the scores that are printed, stored in the card and drawn in the report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from firmware_bridge.support.errors import InputError
+from trainer.validation.driving import driving_scores
+from trainer.validation.intervals import Bootstrap
+from trainer.validation.predictions import Predictions
+
+DIGITS = 4
+
+
+def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
+    """Over all windows together, and for each person and fold. Plain JSON; a score that has no value is None."""
+    decided = predictions.where(predictions.decided)
+    if not len(decided.truth):
+        raise InputError(
+            "no labelled window follows enough signal for the model to warm up; use longer recordings"
+        )
+    truth, probabilities = decided.truth, decided.probabilities
+    overall = point_scores(truth, probabilities)
+    bootstrap = Bootstrap(decided)
+    balanced = bootstrap.interval(overall["balanced_accuracy"], bootstrap.balanced_accuracies(probabilities))
+    auc = (
+        None if overall["auc"] is None else bootstrap.interval(overall["auc"], bootstrap.aucs(probabilities))
+    )
+    confusion = np.zeros((len(classes), len(classes)), int)
+    np.add.at(confusion, (truth, probabilities.argmax(axis=1)), 1)
+    present = len(set(truth))
+    chance = 1 / (present if present > 1 else len(classes))
+    scores = overall | {
+        "balanced_accuracy_ci": rounded(balanced),
+        "auc_ci": auc and rounded(auc),
+        "interval_over": "people" if bootstrap.over_people else "windows",
+        "chance": round(chance, DIGITS),
+        "above_chance": present > 1 and balanced[0] > chance,
+        "classes": list(classes),
+        "confusion": confusion.tolist(),
+        "unscored": len(predictions.truth) - len(truth),
+        "people": _by(decided.people, decided),
+        "folds": _by(decided.folds, decided),
+    }
+    if predictions.drives:
+        scores["driving"] = driving_scores(predictions.drives)
+    return scores
+
+
+def point_scores(truth: np.ndarray, probabilities: np.ndarray) -> dict[str, Any]:
+    """Balanced accuracy and AUC (each class against the rest) are means over the classes in `truth`."""
+    right = probabilities.argmax(axis=1) == truth
+    present = np.unique(truth)
+    aucs = [roc_auc_score(truth == label, probabilities[:, label]) for label in present if len(present) > 1]
+    return {
+        "n": len(truth),
+        "accuracy": round(float(right.mean()), DIGITS),
+        "balanced_accuracy": round(
+            float(np.mean([right[truth == label].mean() for label in present])), DIGITS
+        ),
+        "auc": round(float(np.mean(aucs)), DIGITS) if aucs else None,
+    }
+
+
+def rounded(values: Sequence[float]) -> list[float]:
+    return [round(value, DIGITS) for value in values]
+
+
+def _by(owners: np.ndarray, predictions: Predictions) -> list[dict[str, Any]]:
+    return [
+        {"name": name}
+        | point_scores(predictions.truth[owners == name], predictions.probabilities[owners == name])
+        for name in dict.fromkeys(owners.tolist())
+        if name
+    ]
