@@ -1,8 +1,9 @@
-"""Text files as people save them: any usual encoding, any line end."""
+"""Text: files as people save them, in any usual encoding, and lists and counts for messages."""
 
 import codecs
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from firmware_bridge.support.errors import InputError
@@ -79,3 +80,13 @@ def unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
     if Path(path).is_dir():
         return InputError(f"{path} is a folder; name a file")
     return InputError(f"cannot read {path}: {error.strerror or error}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+
+
+def some(names: Sequence[str], most: int = 12) -> str:
+    """A list for a message, cut short if it is long."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,13 +1,21 @@
 """The options of every command that reads recordings."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from functools import reduce
+from typing import Any
 
 import click
 
-Command = TypeVar("Command", bound=Callable[..., object])
+Command = Callable[..., Any]
 
-_OPTIONS = (
+
+def option_group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """One decorator for several options, which --help lists in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+# The parameters are named as in `ReadOptions`.
+reading_options = option_group(
     click.option(
         "--rate", "rate_hz", type=float, metavar="HZ", help="Samples a second, if a file does not say."
     ),
@@ -22,10 +30,3 @@ _OPTIONS = (
     ),
     click.option("--stream", metavar="NAME", help="The EEG stream to read, in an XDF file that has several."),
 )
-
-
-def reading_options(command: Command) -> Command:
-    """Add the parameters `rate_hz`, `unit`, `montage` and `stream`, named as in `ReadOptions`."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command

@@ -1,18 +1,15 @@
 """The options that train, evaluate and compare share. Each is named as its setting in a recipe."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from icaedge.options.reading import reading_options
+from icaedge.options.reading import option_group, reading_options
 
 if TYPE_CHECKING:
     from trainer.recipes.recipe import Recipe
 
-Command = TypeVar("Command", bound=Callable[..., object])
-
-_LABELS = (
+label_options = option_group(
     click.option(
         "--events", metavar="CODE=CLASS,...", help="Label by annotations or trigger codes: T1=left,T2=right."
     ),
@@ -48,8 +45,9 @@ _LABELS = (
         metavar="REGEX",
         help="Its first group, found in a file's name or folders, names the person.",
     ),
+    reading_options,
 )
-_FITTING = (
+fitting_options = option_group(
     click.option(
         "--recipe",
         metavar="FILE|NAME",
@@ -98,20 +96,6 @@ calibrate_option = click.option(
     metavar="SECONDS",
     help="Calibrate on the start of each person's first recording, and score only what follows.",
 )
-
-
-def label_options(command: Command) -> Command:
-    return _with(_LABELS, reading_options(command))
-
-
-def fitting_options(command: Command) -> Command:
-    return _with(_FITTING, command)
-
-
-def _with(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
-    for option in reversed(options):
-        command = option(command)
-    return command
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:

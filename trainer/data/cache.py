@@ -36,7 +36,7 @@ class Storage:
         return Storage, ()  # a worker must not own, and so delete, the folder
 
     def keep(
-        self, source: RecordingInput, layout: ChannelPlan, conformed: Recording
+        self, origin: RecordingInput, plan: ChannelPlan, conformed: Recording
     ) -> Callable[[], np.ndarray]:
         """A `Session.load` for these samples."""
         samples_uv = conformed.samples_uv
@@ -45,7 +45,7 @@ class Storage:
         # One file of many people's epochs would otherwise be loaded once for each of them.
         if self._bytes <= HELD_BYTES or (conformed.epochs and self._count == 1):
             return hold(samples_uv)
-        return _Stored(source, layout, samples_uv.shape[1], self._copy(samples_uv), self)
+        return _Stored(origin, plan, samples_uv.shape[1], self._copy(samples_uv), self)
 
     def _copy(self, samples_uv: np.ndarray) -> Path | None:
         with suppress(OSError):
@@ -68,8 +68,8 @@ def _new_folder() -> tempfile.TemporaryDirectory[str]:
 
 @dataclass(frozen=True)
 class _Stored:
-    source: RecordingInput
-    layout: ChannelPlan
+    origin: RecordingInput
+    plan: ChannelPlan
     length: int
     copy: Path | None
     owner: Storage
@@ -78,7 +78,7 @@ class _Stored:
         if self.copy is not None:
             with suppress(OSError):  # as on another machine of a cluster
                 return np.load(self.copy)
-        recording = conform(self.source.read(), self.layout.channels, self.layout.rate_hz)
+        recording = conform(self.origin.read(), self.plan.channels, self.plan.rate_hz)
         if recording.samples_uv.shape[1] != self.length:
             raise InputError(f"{recording.name} changed while it was being used; run the command again")
         return recording.samples_uv

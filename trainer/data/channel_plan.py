@@ -21,7 +21,7 @@ class ChannelPlan:
     chosen: bool = True  # by the user or the amplifier; otherwise a bad channel may be dropped
 
 
-def choose_layout(recipe: Recipe, first: Recording, wants_eog: bool = False) -> ChannelPlan:
+def plan_channels(recipe: Recipe, first: Recording, wants_eog: bool = False) -> ChannelPlan:
     """From --channels and --resample, else from the amplifier, else from the first recording."""
     channels = tuple(
         name if "-" in name and name in first.channels else canonical(name) for name in names(recipe.channels)

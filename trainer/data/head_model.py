@@ -29,10 +29,16 @@ def electrode_positions(channels: Sequence[str]) -> np.ndarray:
     return np.array(found, dtype=float)
 
 
-def lead_field(electrodes: np.ndarray, locations: np.ndarray) -> np.ndarray:
-    """(electrodes, dipoles, 3): µV, against infinity, from 1 nA·m along x, y and z at each location."""
+def dipole_maps(
+    channels: Sequence[str] | np.ndarray, locations: np.ndarray, orientations: np.ndarray | None = None
+) -> np.ndarray:
+    """(dipoles, channels): µV from 1 nA·m. `channels` are names or (channels, 3) positions.
+
+    Dipoles point outwards unless `orientations` (dipoles, 3) is given.
+    """
     import mne
 
+    electrodes = channels if isinstance(channels, np.ndarray) else electrode_positions(channels)
     locations = np.atleast_2d(locations)
     if np.linalg.norm(locations, axis=1).max() >= BRAIN_RADIUS:
         raise ValueError(f"a dipole must lie within {BRAIN_RADIUS} of the head's radius")
@@ -44,21 +50,11 @@ def lead_field(electrodes: np.ndarray, locations: np.ndarray) -> np.ndarray:
         upward = np.tile([0.0, 0.0, 1.0], (len(locations), 1))
         sources = mne.setup_volume_source_space(pos={"rr": HEAD_RADIUS_M * locations, "nn": upward})
         forward = mne.make_forward_solution(info, None, sources, _sphere(), meg=False)
-    return _UV_PER_NAM * forward["sol"]["data"].astype(float).reshape(len(electrodes), len(locations), 3)
-
-
-def dipole_maps(
-    channels: Sequence[str] | np.ndarray, locations: np.ndarray, orientations: np.ndarray | None = None
-) -> np.ndarray:
-    """(dipoles, channels): µV from 1 nA·m. `channels` are names or (channels, 3) positions.
-
-    Dipoles point outwards unless `orientations` (dipoles, 3) is given.
-    """
-    electrodes = channels if isinstance(channels, np.ndarray) else electrode_positions(channels)
-    locations = np.atleast_2d(locations)
+    lead_field = _UV_PER_NAM * forward["sol"]["data"].astype(float).reshape(
+        len(electrodes), len(locations), 3
+    )
     directions = locations if orientations is None else np.atleast_2d(orientations)
-    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return np.einsum("cdk,dk->dc", lead_field(electrodes, locations), directions)
+    return np.einsum("cdk,dk->dc", lead_field, directions / np.linalg.norm(directions, axis=1, keepdims=True))
 
 
 def beneath(electrode: str, radius: float = 0.7) -> np.ndarray:

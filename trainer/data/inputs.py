@@ -8,8 +8,8 @@ from typing import Any
 
 from firmware_bridge.support.errors import InputError
 from trainer.readers import ReadOptions, expand, from_mne, read_recording
-from trainer.readers.recording import Recording
-from trainer.recipes.recipe import Recipe, person_pattern
+from trainer.readers.recording import Recording, Table
+from trainer.recipes.recipe import NAME, Recipe, person_pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,17 +17,28 @@ class RecordingInput:
     name: str  # a file's path from the folder that all the files share
     item: Any  # an absolute Path, a Recording, or MNE's Raw or Epochs
     options: ReadOptions
+    table: str | None = None  # the path of a label table
 
     @property
     def path(self) -> Path | None:
         return self.item if isinstance(self.item, Path) else None
 
     def read(self) -> Recording:
-        if isinstance(self.item, Recording):
-            return replace(self.item, name=self.name)
-        if self.path:
-            return replace(read_recording(self.path, self.options), name=self.name)
-        return from_mne(self.item, self.options, self.name)
+        recording = self.item
+        if not isinstance(recording, Recording):
+            recording = (read_recording if self.path else from_mne)(self.item, self.options)
+        table = self._label_table(self.table) if self.table else None
+        return replace(recording, name=self.name, path=self.path, label_table=table)
+
+    def _label_table(self, typed: str) -> Table:
+        from trainer.readers.tables import read_cells
+
+        own = self.path or Path(self.name)
+        given = Path(typed.replace(NAME, own.stem)).expanduser()
+        found = next((place for place in (given, own.parent / given) if place.is_file()), None)
+        if found is None:
+            raise InputError(f"the label table {given} is neither here nor beside {own.name}; check its path")
+        return read_cells(found)
 
     def person(self, subject: str) -> str | None:
         """What the pattern's first group finds in the name, or else in ever more of the folders above it."""
@@ -39,11 +50,7 @@ class RecordingInput:
 
 def gather(recordings: Any, recipe: Recipe) -> list[RecordingInput]:
     """Paths, patterns, MNE objects and recordings: one, a list of them, or a dict of objects by name."""
-    if (
-        isinstance(recordings, list)
-        and recordings
-        and all(isinstance(item, RecordingInput) for item in recordings)
-    ):
+    if isinstance(recordings, list) and set(map(type, recordings)) == {RecordingInput}:
         return recordings
     options = ReadOptions(recipe.rate, recipe.unit, recipe.montage, recipe.device, recipe.stream)
     if isinstance(recordings, Mapping):
@@ -60,7 +67,7 @@ def gather(recordings: Any, recipe: Recipe) -> list[RecordingInput]:
         named += [(_own_name(item) or f"recording {n}", item) for n, item in enumerate(objects, start=1)]
     if not named:
         raise InputError("no recording was given; name files, or list them under `recordings` in a recipe")
-    return [RecordingInput(name, item, options) for name, item in named]
+    return [RecordingInput(name, item, options, recipe.intervals or recipe.ratings) for name, item in named]
 
 
 def _own_name(item: Any) -> str:

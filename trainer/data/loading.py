@@ -11,29 +11,29 @@ from firmware_bridge.support.electrodes import EARS
 from firmware_bridge.support.errors import InputError
 from trainer.data import labels
 from trainer.data.cache import Storage
-from trainer.data.channel_plan import ChannelPlan, choose_layout
+from trainer.data.channel_plan import ChannelPlan, plan_channels
 from trainer.data.dataset import Dataset, Session, samples_key
 from trainer.data.inputs import RecordingInput, gather
 from trainer.data.labels.classes import MIN_WINDOWS, alarm_classes, choose_classes
 from trainer.data.labels.marks import codes_of, list_codes, same_code
 from trainer.data.labels.rule import Rule
-from trainer.data.labels.windows import labelled_windows
+from trainer.data.windows import labelled_windows
 from trainer.progress import track
 from trainer.readers.recording import Recording
 from trainer.recipes.recipe import Recipe
 
 
 def load_dataset(recordings: Any, recipe: Recipe, wants_eog: bool = False) -> Dataset:
-    """Read and label recordings (see `sources.gather`) to train on."""
-    sources = gather(recordings, recipe)
-    found = _collect(sources, recipe, None, "train", wants_eog)
+    """Read and label recordings (see `inputs.gather`) to train on."""
+    inputs = gather(recordings, recipe)
+    found = _collect(inputs, recipe, None, "train", wants_eog)
     if bad := found.bad_channels:
-        good = tuple(name for name in found.layout.channels if name not in bad)
-        if len(good) == len(found.layout.eog):
+        good = tuple(name for name in found.plan.channels if name not in bad)
+        if len(good) == len(found.plan.eog):
             raise InputError(
                 f"no channel is usable in every recording ({'; '.join(bad.values())}); leave files out"
             )
-        found = _collect(sources, recipe, replace(found.layout, channels=good, chosen=True), "train")
+        found = _collect(inputs, recipe, replace(found.plan, channels=good, chosen=True), "train")
         found.left_out |= bad
     if recipe.subject is not None and (nobody := [s.name for s in found.sessions if not s.person]):
         raise InputError(f"--subject {recipe.subject} finds no person in {nobody[0]}; mend the pattern")
@@ -53,13 +53,8 @@ def load_for_model(
 
     An `inherited` rule is the training's: its label table must not be taken to describe a new recording.
     """
-    found = _collect(
-        gather(recordings, recipe),
-        recipe,
-        ChannelPlan(tuple(card.channels), card.rate_hz),
-        "test",
-        shared=inherited,
-    )
+    plan = ChannelPlan(tuple(card.channels), card.rate_hz)
+    found = _collect(gather(recordings, recipe), recipe, plan, "test", shared=inherited)
     counts = found.counts()
     if strange := [name for name in counts if name not in classes]:
         if len(strange) == len(counts):
@@ -74,23 +69,21 @@ def load_for_model(
 
 
 def _collect(
-    sources: list[RecordingInput],
+    inputs: list[RecordingInput],
     recipe: Recipe,
-    layout: ChannelPlan | None,
+    plan: ChannelPlan | None,
     part: str,
     wants_eog: bool = False,
     shared: bool = False,
 ) -> "_Found":
     found = None
-    for source in track(sources, "reading"):
-        recording = source.read()
+    for origin in track(inputs, "reading"):
+        recording = origin.read()
         if found is None:
-            rule = labels.make_rule(
-                labels.complete(recipe, recording), recording, several=shared or len(sources) > 1
-            )
-            found = _Found(rule, layout or choose_layout(recipe, recording, wants_eog), part)
-        person = (recipe.subject and source.person(recipe.subject)) or (recording.person or "")
-        found.add(source, recording, person)
+            rule = labels.make_rule(recipe, recording, several=shared or len(inputs) > 1)
+            found = _Found(rule, plan or plan_channels(recipe, recording, wants_eog), part)
+        person = (recipe.subject and origin.person(recipe.subject)) or (recording.person or "")
+        found.add(origin, recording, person)
         del recording
     assert found is not None
     return found
@@ -101,7 +94,7 @@ class _Found:
     """What has been read so far. Sessions hold class names until `dataset` turns them into indices."""
 
     rule: Rule
-    layout: ChannelPlan
+    plan: ChannelPlan
     part: str  # which epochs to take from a file that comes divided into "train" and "test"
     sessions: list[Session] = field(default_factory=list)
     codes: set[str] = field(default_factory=set)
@@ -113,44 +106,40 @@ class _Found:
     simulated: bool = False
     storage: Storage = field(default_factory=Storage)
 
-    def add(self, source: RecordingInput, recording: Recording, person: str) -> None:
-        if not self.layout.chosen:
+    def add(self, origin: RecordingInput, recording: Recording, person: str) -> None:
+        if not self.plan.chosen:
             bad = recording.bad_channels.items()
             self.bad_channels |= {
-                name: f"{why} in {source.name}" for name, why in bad if name in self.layout.channels
+                name: f"{why} in {origin.name}" for name, why in bad if name in self.plan.channels
             }
         if self.bad_channels:
             return  # everything will be read again, without them
         self.codes |= {code for event in recording.events for code in codes_of(event)}
         self.codes |= {same_code(epoch.label) for epoch in recording.epochs if epoch.label}
-        unused = [name for name in recording.channels if name not in self.layout.channels]
-        recording, windows = labelled_windows(recording, source.path, self.rule, self.layout)
+        others = recording.left_out | {
+            name: "an ear is a reference, not scalp" if name in EARS else "not one of the model's channels"
+            for name in recording.channels
+        }
+        recording, windows = labelled_windows(recording, self.rule, self.plan)
         if not windows:
-            self.left_out[source.name] = "it has no labelled window"
+            self.left_out[origin.name] = "it has no labelled window"
             return
         samples_uv = recording.samples_uv
         key = samples_key(samples_uv, recording.rate_hz, recording.breaks)
         if key in self.first_with_key:
             raise InputError(
-                f"{source.name} holds the same samples as {self.first_with_key[key]}, "
+                f"{origin.name} holds the same samples as {self.first_with_key[key]}, "
                 "which would count twice and be tested on itself; leave one out"
             )
-        self.first_with_key[key] = source.name
-        load, length = self.storage.keep(source, self.layout, recording), samples_uv.shape[1]
+        self.first_with_key[key] = origin.name
+        load, length = self.storage.keep(origin, self.plan, recording), samples_uv.shape[1]
         ends, words = map(np.array, zip(*windows, strict=True))
-        session = Session(source.name, person, ends, words, recording.breaks, key, load, length)
+        session = Session(origin.name, person, ends, words, recording.breaks, key, load, length)
         self.sessions += self._divided(session, recording)
         self.references.add(recording.reference)
         self.simulated |= recording.simulated
-        self.left_out |= {
-            name: why for name, why in recording.left_out.items() if name not in self.layout.channels
-        }
-        for name in unused:
-            ear = name in EARS
-            self.left_out[name] = (
-                "an ear is a reference, not scalp" if ear else "not one of the model's channels"
-            )
-        self.warnings += [f"{source.name}: {warning}" for warning in recording.warnings]
+        self.left_out |= {name: why for name, why in others.items() if name not in self.plan.channels}
+        self.warnings += [f"{origin.name}: {warning}" for warning in recording.warnings]
 
     def _divided(self, session: Session, recording: Recording) -> list[Session]:
         """A file of cut epochs may hold several people, and a part that is set aside for testing."""
@@ -191,16 +180,16 @@ class _Found:
             self.warnings.append(f"the recordings differ in reference: {', '.join(sorted(references))}")
         return Dataset(
             sessions=tuple(sessions),
-            channels=self.layout.channels,
-            rate_hz=self.layout.rate_hz,
+            channels=self.plan.channels,
+            rate_hz=self.plan.rate_hz,
             classes=classes,
             window_s=self.rule.window_s,
             kind=self.rule.kind,
-            eog=self.layout.eog,
+            eog=self.plan.eog,
             alarm_classes=alarming,
             reference=references.pop() if len(references) == 1 else "unknown",
             simulated=self.simulated,
-            device=self.layout.device,
+            device=self.plan.device,
             left_out=self.left_out,
             warnings=tuple(self.warnings),
         )

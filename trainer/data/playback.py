@@ -8,8 +8,8 @@ from scipy import signal
 from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import counted, some
 from trainer.readers import conform
-from trainer.readers.contents import counted, some
 from trainer.readers.montage import is_unplaced
 from trainer.readers.recording import Recording
 

@@ -45,8 +45,8 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
         ) from error
 
 
-def from_mne(raw_or_epochs: Any, options: ReadOptions | None = None, name: str = "MNE data") -> Recording:
+def from_mne(raw_or_epochs: Any, options: ReadOptions | None = None) -> Recording:
     """As `read_recording`, for MNE's Raw or Epochs. The object is not changed."""
-    from trainer.readers.mne_objects import source_of
+    from trainer.readers.mne_objects import contents_of
 
-    return interpret(source_of(raw_or_epochs), options or ReadOptions(), name)
+    return interpret(contents_of(raw_or_epochs), options or ReadOptions(), "MNE data")

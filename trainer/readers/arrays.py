@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from firmware_bridge.support.errors import InputError
-from trainer.readers.contents import FileContents, ReadOptions, code_text, rows_as_signals, some
+from firmware_bridge.support.text import some
+from trainer.readers.contents import FileContents, ReadOptions, code_text, rows_as_channels
 from trainer.readers.limits import check_size
 from trainer.readers.recording import Epoch
 
@@ -34,31 +36,26 @@ def read_npz(path: Path, options: ReadOptions) -> FileContents:
             with archive.open(name) as member:
                 if _holds_numbers_or_text(member, archive.getinfo(name).file_size):
                     plain.append(name)
-                elif name[:-4].lower().partition("_t")[0] in (
-                    *_SAMPLES,
-                    *_LABELS,
-                    *_CHANNELS,
-                    *_PEOPLE,
-                    *_CLASSES,
+                elif (
+                    name[:-4].lower().partition("_t")[0]
+                    in _SAMPLES + _LABELS + _CHANNELS + _PEOPLE + _CLASSES
                 ):
                     raise InputError(
                         f"{name[:-4]} holds Python objects, which could run code when loaded; "
                         "save it as numbers or text, as with np.asarray(values, dtype=str)"
                     )
-        return _source_of({name[:-4]: np.lib.format.read_array(archive.open(name)) for name in plain})
+        return _contents_of({name[:-4]: npy.read_array(archive.open(name)) for name in plain})
 
 
 def read_npy(path: Path, options: ReadOptions) -> FileContents:
     with open(path, "rb") as file:
         _holds_numbers_or_text(file, path.stat().st_size)
-    return _source_of({"x": np.load(path)})
+    return _contents_of({"x": np.load(path)})
 
 
 def _holds_numbers_or_text(file: Any, size: int) -> bool:
-    old = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        file
-    )
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     check_size(1, math.prod(shape) * max(dtype.itemsize // 8, 1))
     if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size:
         raise InputError(f"it announces an array of shape {shape} but is too short to hold it")
@@ -69,16 +66,17 @@ def read_mat(path: Path, options: ReadOptions) -> FileContents:
     from trainer.readers import eeglab, matlab
 
     variables = matlab.load_variables(path)
-    if isinstance(variables.get("EEG"), dict) and "nbchan" in variables["EEG"]:
-        return eeglab.source_of(variables, path)
+    is_set = path.suffix.lower() == ".set"
+    if is_set or (isinstance(variables.get("EEG"), dict) and "nbchan" in variables["EEG"]):
+        return eeglab.contents_of(variables, path)
     if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
         variables = only
     if {"EEGsample", "substate"} <= variables.keys() and np.shape(variables["EEGsample"])[1:2] == (30,):
         variables = _CUI | variables
-    return _source_of(variables)
+    return _contents_of(variables)
 
 
-def _source_of(variables: dict[str, Any]) -> FileContents:
+def _contents_of(variables: dict[str, Any]) -> FileContents:
     found = {name.lower(): value for name, value in variables.items()}
 
     def listed(names: tuple[str, ...], ending: str = "") -> list[str] | None:
@@ -88,31 +86,28 @@ def _source_of(variables: dict[str, Any]) -> FileContents:
         return [code_text(item.decode() if isinstance(item, bytes) else item) for item in np.ravel(value)]
 
     channels, rate, unit = listed(_CHANNELS), listed(_RATE), listed(("unit",))
-    source = FileContents([], float(rate[0]) if rate else None)
+    contents = FileContents([], float(rate[0]) if rate else None)
     blocks = []
     for ending in ("", "_train", "_test"):
         if name := next((name + ending for name in _SAMPLES if name + ending in found), None):
             labels = _named(listed(_LABELS, ending), listed(_CLASSES))
             blocks.append(_oriented(name, np.asarray(found[name]), channels, labels))
             if np.ndim(found[name]) == 3:
-                source.epochs += _epochs(
+                contents.epochs += _epochs(
                     blocks[-1].shape[1], labels, listed(_PEOPLE, ending), ending[1:] or None
                 )
             elif labels:
                 raise InputError(f"{name} has labels, so it should be (epochs, channels, samples)")
     if not blocks:
         held = some(
-            [
-                f"{name} {np.shape(v) if isinstance(v, np.ndarray) else ''}".strip()
-                for name, v in variables.items()
-            ]
+            [f"{name} {v.shape}" if isinstance(v, np.ndarray) else name for name, v in variables.items()]
         )
         raise InputError(
             f"it has no variable X with the samples; found {held or 'nothing'}. See docs/recordings.md"
         )
     rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
-    source.signals = rows_as_signals(rows, channels, unit[0] if unit else "")
-    return source
+    contents.channels = rows_as_channels(rows, channels, unit[0] if unit else "")
+    return contents
 
 
 def _named(labels: list[str] | None, classes: list[str] | None) -> list[str] | None:

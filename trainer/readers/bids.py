@@ -21,18 +21,18 @@ _TIME_COLUMNS = ("onset", "duration", "sample", "response_time")
 _LEVELS_UP = 4  # eeg, ses-*, sub-* and the root
 
 
-def with_sidecars(source: FileContents, path: Path) -> FileContents:
+def with_sidecars(contents: FileContents, path: Path) -> FileContents:
     if person := re.match(r"sub-([A-Za-z0-9]+)_", path.name):
-        source.person = person[1]
+        contents.person = person[1]
     if table := _sidecar(path, "channels.tsv"):
-        _apply_channels(source, table)
-    if (table := _sidecar(path, "events.tsv")) and not source.epochs:
+        _apply_channels(contents, table)
+    if (table := _sidecar(path, "events.tsv")) and not contents.epochs:
         # The table is the curated list. What the file says about its own gaps and origin still holds.
         listed = read_events(table)
         have = {(round(event.onset_s, 3), event.code) for event in listed}
-        source.events = listed + [
+        contents.events = listed + [
             event
-            for event in source.events
+            for event in contents.events
             if (is_boundary(event) or is_bad_span(event) or event.code.startswith("icaedge:"))
             and (round(event.onset_s, 3), event.code) not in have
         ]
@@ -41,8 +41,8 @@ def with_sidecars(source: FileContents, path: Path) -> FileContents:
             reference = str(json.loads(read_text(about)).get("EEGReference", "n/a"))
         except (ValueError, AttributeError) as error:
             raise InputError(f"{about} is not a JSON object ({error}); mend or remove it") from error
-        source.reference = source.reference if reference == "n/a" else reference
-    return source
+        contents.reference = contents.reference if reference == "n/a" else reference
+    return contents
 
 
 def _sidecar(path: Path, ending: str) -> Path | None:
@@ -66,19 +66,21 @@ def _sidecar(path: Path, ending: str) -> Path | None:
 
 def _cells(path: Path, needed: str) -> dict[int, dict[str, str]]:
     """Line number -> column -> text, without the cells that are empty or n/a."""
-    from trainer.readers.tables import read_table
+    from trainer.readers.tables import read_cells
 
-    table = read_table(path).rename(columns=lambda name: name.lower().replace(" ", "_"))
-    if needed not in table:
-        raise InputError(f"{path.name} has no column {needed}; it has {', '.join(table.columns)}")
+    table = read_cells(path)
+    if needed not in (headings := list(map(_key, table.headings))):
+        raise InputError(f"{path.name} has no column {needed}; it has {', '.join(headings)}")
     return {
         line: {
-            key: text
-            for key, cell in row.items()
-            if (text := code_text(cell)).lower() not in ("", "n/a", "nan")
+            _key(key): code_text(cell) for key, cell in row.items() if cell.lower() not in ("", "n/a", "nan")
         }
-        for line, row in table.to_dict("index").items()
+        for line, row in table.rows.items()
     }
+
+
+def _key(name: str) -> str:
+    return name.lower().replace(" ", "_")
 
 
 def read_events(path: Path) -> list[Event]:
@@ -97,13 +99,10 @@ def read_events(path: Path) -> list[Event]:
     return events
 
 
-def _apply_channels(source: FileContents, path: Path) -> None:
-    def key(name: str) -> str:
-        return name.lower().replace(" ", "_")
-
-    described = {key(row.get("name", "")): row for row in _cells(path, "name").values()}
-    for index, signal in enumerate(source.signals):
-        row = described.get(key(signal.label), {})
+def _apply_channels(contents: FileContents, path: Path) -> None:
+    described = {_key(row.get("name", "")): row for row in _cells(path, "name").values()}
+    for index, channel in enumerate(contents.channels):
+        row = described.get(_key(channel.label), {})
         kind = _KINDS.get(row["type"].upper(), f"typed {row['type']} in {path.name}") if "type" in row else ""
-        bad = signal.bad or row.get("status", "").lower() == "bad"
-        source.signals[index] = replace(signal, kind=kind or signal.kind, bad=bad)
+        bad = channel.bad or row.get("status", "").lower() == "bad"
+        contents.channels[index] = replace(channel, kind=kind or channel.kind, bad=bad)

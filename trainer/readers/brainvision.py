@@ -12,6 +12,7 @@ import numpy as np
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import read_text
 from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
+from trainer.readers.formats import companion
 from trainer.readers.limits import check_size
 from trainer.readers.recording import Event
 
@@ -29,8 +30,8 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         raise InputError("it holds spectra, not samples; export it in the time domain")
     count, rate_hz = int(common["numberofchannels"]), round(1e6 / _number(common["samplinginterval"]), 6)
     check_size(count, 0, rate_hz)
-    source = FileContents([], rate_hz)
-    data = _companion(path, common.get("datafile", ""), (".eeg", ".dat"))
+    contents = FileContents([], rate_hz)
+    data = companion(path, common.get("datafile", ""), (".eeg", ".dat"))
     if data is None:
         raise InputError(
             f"its data file {common.get('datafile', '')} is not beside it; keep the three files together"
@@ -38,7 +39,7 @@ def read(path: Path, options: ReadOptions) -> FileContents:
     ascii_ = common.get("dataformat", "").upper() == "ASCII"
     rows = _text_rows(data, header, count) if ascii_ else _binary_rows(data, header, count, rate_hz)
     if "datapoints" in common and int(common["datapoints"]) != rows.shape[1]:
-        source.warnings.append(
+        contents.warnings.append(
             f"the header counts {common['datapoints']} samples, but {rows.shape[1]} were there"
         )
     described = header.get("channel infos", {})
@@ -49,13 +50,13 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         name, reference, resolution, unit, *_ = (*_fields(described[f"ch{number}"]), "", "", "")
         references.add(reference)
         load = partial(np.multiply, row, _number(resolution or "1"), dtype=float)
-        source.signals.append(StoredChannel(name or f"#{number}", load, unit or "µV"))
-    source.reference = (references.pop() if len(references) == 1 else "") or "unknown"
-    if markers := _companion(path, common.get("markerfile", ""), (".vmrk",)):
-        source.events = _events(_sections(markers).get("marker infos", {}), rate_hz)
+        contents.channels.append(StoredChannel(name or f"#{number}", load, unit or "µV"))
+    contents.reference = (references.pop() if len(references) == 1 else "") or "unknown"
+    if markers := companion(path, common.get("markerfile", ""), (".vmrk",)):
+        contents.events = _events(_sections(markers).get("marker infos", {}), rate_hz)
     elif common.get("markerfile"):
-        source.warnings.append(f"the marker file {common['markerfile']} is missing, so there are no events")
-    return source
+        contents.warnings.append(f"the marker file {common['markerfile']} is missing, so there are no events")
+    return contents
 
 
 def _sections(path: Path) -> Sections:
@@ -76,13 +77,6 @@ def _fields(value: str) -> list[str]:
 
 def _number(text: str) -> float:
     return float(text.replace(",", "."))
-
-
-def _companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | None:
-    """The header's namesake comes first: a set that was copied and renamed still names its original."""
-    name = re.split(r"[/\\]", named.replace("$b", header.stem))[-1]
-    own = [header.with_suffix(suffix) for suffix in (Path(name).suffix, *suffixes) if suffix]
-    return next((path for path in (*own, header.parent / name) if path.is_file()), None)
 
 
 def _is_vectorised(header: Sections) -> bool:

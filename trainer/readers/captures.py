@@ -10,7 +10,7 @@ from trainer.readers.channels import EEG
 from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import check_size
 from trainer.readers.recording import Event
-from trainer.readers.timeline import BRIDGED_SAMPLES
+from trainer.readers.timeline import BRIDGED_SAMPLES, with_skipped_time
 
 
 def read(path: Path, options: ReadOptions) -> FileContents:
@@ -28,27 +28,29 @@ def read(path: Path, options: ReadOptions) -> FileContents:
     chunks += decoder.flush()
     if not chunks:
         raise InputError(f"it holds no frame that a {amplifier.name} would send; check --device")
-    source = FileContents([], rate_hz, device=options.device)
+    contents = FileContents([], rate_hz, device=options.device)
     pieces: list[np.ndarray] = []
-    at, skipped_s = 0, 0.0
+    at = 0
     for chunk in chunks:
         if pieces and (chunk.restarted or chunk.lost > BRIDGED_SAMPLES):
-            source.gaps[at / rate_hz] = chunk.lost / rate_hz
-            skipped_s += chunk.lost / rate_hz
+            contents.gaps[at / rate_hz] = chunk.lost / rate_hz
         elif pieces and chunk.lost:
             pieces.append(
                 np.linspace(pieces[-1][:, -1], chunk.samples_uv[:, 0], chunk.lost + 2, axis=1)[:, 1:-1]
             )
             at += chunk.lost
-        source.events += [Event((at + n) / rate_hz, str(code), 0.0, skipped_s) for n, code in chunk.triggers]
+        contents.events += [Event((at + n) / rate_hz, str(code)) for n, code in chunk.triggers]
         pieces.append(chunk.samples_uv)
         at += chunk.samples_uv.shape[1]
+    contents.events = with_skipped_time(contents.events, contents.gaps)
     if lost := sum(chunk.lost for chunk in chunks):
-        source.warnings.append(f"{lost} samples were lost; runs of up to {BRIDGED_SAMPLES} were interpolated")
+        contents.warnings.append(
+            f"{lost} samples were lost; runs of up to {BRIDGED_SAMPLES} were interpolated"
+        )
     rows = np.concatenate(pieces, axis=1)
     for name, row in zip(amplifier.inputs, rows, strict=True):
         wired = not amplifier.wiring or name in amplifier.wiring
-        source.signals.append(
+        contents.channels.append(
             StoredChannel(name, row.view, "uV", EEG if wired else "no electrode is wired to it")
         )
-    return source
+    return contents

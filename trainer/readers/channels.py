@@ -1,10 +1,11 @@
-"""Which signals are EEG, and what each is called."""
+"""Which channels are EEG, and what each is called."""
 
 import re
 from collections import Counter
 
 from firmware_bridge.support.electrodes import EARS, derivation
-from trainer.readers.contents import StoredChannel, some
+from firmware_bridge.support.text import some
+from trainer.readers.contents import StoredChannel
 from trainer.readers.units import is_stated, microvolts_in
 
 EEG, EOG, TRIGGER, MARKER_NOTE = "eeg", "eog", "trigger", "note on a marker"
@@ -39,7 +40,7 @@ _SMALLEST_CAP = 4
 
 
 def kind_by_name(label: str) -> str | None:
-    """What a label says that a signal is, if it says that it is not EEG."""
+    """What a label says that a channel is, if it says that it is not EEG."""
     if derivation(label)[0]:
         return None
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)", " ", label)
@@ -47,30 +48,30 @@ def kind_by_name(label: str) -> str | None:
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
 
 
-def sort_signals(signals: list[StoredChannel]) -> list[str]:
-    """For each signal: EEG, EOG, TRIGGER, or why it is left out."""
-    kinds = [_kind_alone(signal) for signal in signals]
+def kinds_of(channels: list[StoredChannel]) -> list[str]:
+    """For each channel: EEG, EOG, TRIGGER, or why it is left out."""
+    kinds = [_kind_alone(channel) for channel in channels]
     open_ = [index for index, kind in enumerate(kinds) if kind == EEG]
-    believed = _believed([signals[index].label for index in open_])
-    some_volts = any(microvolts_in(signals[index].unit) for index in open_)
+    believed = _believed([channels[index].label for index in open_])
+    some_volts = any(microvolts_in(channels[index].unit) for index in open_)
     for index in open_:
-        signal = signals[index]
-        if signal.kind == EEG or signal.label in believed:
+        channel = channels[index]
+        if channel.kind == EEG or channel.label in believed:
             continue
         if believed:
             kinds[index] = "not named like the EEG channels"
-        elif some_volts and not is_stated(signal.unit):
+        elif some_volts and not is_stated(channel.unit):
             kinds[index] = "no unit, unlike the EEG channels"
     return kinds
 
 
-def _kind_alone(signal: StoredChannel) -> str:
-    if signal.kind not in ("", EEG):
-        return signal.kind
-    named = kind_by_name(signal.label)
-    if named in (None, EOG) and is_stated(signal.unit) and microvolts_in(signal.unit) is None:
-        return f"measured in {signal.unit}, not volts"
-    if all(end in EARS for end in derivation(signal.label)):
+def _kind_alone(channel: StoredChannel) -> str:
+    if channel.kind not in ("", EEG):
+        return channel.kind
+    named = kind_by_name(channel.label)
+    if named in (None, EOG) and is_stated(channel.unit) and microvolts_in(channel.unit) is None:
+        return f"measured in {channel.unit}, not volts"
+    if all(end in EARS for end in derivation(channel.label)):
         return "one ear against the other"
     return named or EEG
 

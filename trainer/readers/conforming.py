@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from edge.recorder import marks
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
-from trainer.readers.contents import some
+from firmware_bridge.support.text import some
 from trainer.readers.limits import check_size
 from trainer.readers.montage import is_unplaced
 from trainer.readers.recording import Recording
@@ -105,19 +106,15 @@ def _usable(recording: Recording, names: list[str], rows: list[np.ndarray], clea
     dead, blank, spoilt = dead_channels(rows, names, recording.rate_hz)
     if not clean:
         dead = {name: why for name, why in dead.items() if why.startswith("missing")}
-        spoilt = np.zeros_like(blank)
+        spoilt = reduce(np.logical_or, (~np.isfinite(row) for row in rows))
         if blank[-1] and not blank.all():
             spoilt[runs(blank)[-1, 0] :] = True
-        for row in rows:
-            spoilt |= ~np.isfinite(row)
     if dead:
         reasons = some([f"channel {name} is {why}" for name, why in dead.items()], 4)
         raise InputError(f"{recording.name}: {reasons}; train without it (--channels), or leave the file out")
     for event in recording.events:
         if clean and is_bad_span(event):
-            start, stop = (
-                round(t * recording.rate_hz) for t in (event.onset_s, event.onset_s + event.duration_s)
-            )
+            start, stop = (round(t * recording.rate_hz) for t in (event.onset_s, event.end_s))
             if event.code != marks.FILLED or stop - start > BRIDGED_SAMPLES:
                 spoilt[max(start, 0) : stop] = True
     return ~spoilt
@@ -126,10 +123,6 @@ def _usable(recording: Recording, names: list[str], rows: list[np.ndarray], clea
 def _bridged(row: np.ndarray) -> np.ndarray:
     """An eye channel with straight lines over its holes, which are no reason to lose the EEG beside them."""
     known = np.isfinite(row)
-    if known.all():
-        return row
-    return (
-        np.interp(np.arange(len(row)), np.flatnonzero(known), row[known])
-        if known.any()
-        else np.zeros_like(row)
-    )
+    if not known.any():
+        return np.zeros_like(row)
+    return row if known.all() else np.interp(np.arange(len(row)), np.flatnonzero(known), row[known])

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import some as some
 from trainer.readers.recording import Epoch, Event
 
 
@@ -34,18 +35,17 @@ class StoredChannel:
     load: Callable[[], np.ndarray]  # (samples,), in `unit`
     unit: str = ""  # empty if the file does not say
     kind: str = ""  # "eeg", "eog", "trigger", or what else it is; empty if the file does not say
-    rate_hz: float | None = None  # if it differs from signal to signal
+    rate_hz: float | None = None  # if it differs from channel to channel
     bad: bool = False  # so marked in the file
 
 
 @dataclass
 class FileContents:
-    signals: list[StoredChannel]
+    channels: list[StoredChannel]
     rate_hz: float | None = None
     events: list[Event] = field(default_factory=list)
-    gaps: dict[float, float] = field(
-        default_factory=dict
-    )  # stored time -> seconds missing there, 0 if unknown
+    # Stored time -> seconds missing there, 0 if unknown.
+    gaps: dict[float, float] = field(default_factory=dict)
     epochs: list[Epoch] = field(default_factory=list)
     reference: str = "unknown"
     simulated: bool = False
@@ -54,8 +54,10 @@ class FileContents:
     warnings: list[str] = field(default_factory=list)
 
 
-def rows_as_signals(rows: np.ndarray, labels: list[str] | None = None, unit: str = "") -> list[StoredChannel]:
-    """Signals for an array (channels, samples) or (channels, epochs, samples); unnamed ones are #1, #2, ..."""
+def rows_as_channels(
+    rows: np.ndarray, labels: list[str] | None = None, unit: str = ""
+) -> list[StoredChannel]:
+    """Channels of an array (channels, samples) or (channels, epochs, samples); unnamed ones are #1, #2, ..."""
     names = labels or [""] * len(rows)
     return [
         StoredChannel(name.strip() or f"#{number}", row.ravel, unit)
@@ -75,13 +77,3 @@ def code_text(value: object) -> str:
 def says_simulated(description: str) -> bool:
     """Only the simulator's own marks count: people's EEG is often recorded in "simulated driving"."""
     return "icaedge_simulated" in description or "simulated by icaedge" in description
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
-
-
-def some(names: list[str] | tuple[str, ...], most: int = 12) -> str:
-    """A list for a message, cut short if it is long."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

@@ -15,15 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import LEGACY, counted
 from trainer.readers.channels import TRIGGER, kind_by_name
-from trainer.readers.contents import (
-    FileContents,
-    ReadOptions,
-    StoredChannel,
-    code_text,
-    counted,
-    says_simulated,
-)
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text, says_simulated
+from trainer.readers.formats import unzipped
 from trainer.readers.limits import MAX_VALUES, check_size
 from trainer.readers.recording import Event
 from trainer.readers.timeline import into_stretches
@@ -44,10 +39,6 @@ class _Channel:
     first: int  # byte within a record
     samples: int  # in a record
 
-    @property
-    def is_annotations(self) -> bool:
-        return self.label.lower() in ("edf annotations", "bdf annotations")
-
 
 @dataclass(frozen=True)
 class _Header:
@@ -56,42 +47,42 @@ class _Header:
     discontinuous: bool
     records: int
     record_s: float
-    channels: list[_Channel]
-
-    @property
-    def record_bytes(self) -> int:
-        return self.width * sum(channel.samples for channel in self.channels)
+    record_bytes: int
+    waves: list[_Channel]
+    annotations: list[_Channel]
 
 
 def read(path: Path, options: ReadOptions) -> FileContents:
-    with open(path, "rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if zipped else open(path, "rb") as file:
+    with unzipped(path) as file:
         header = _read_header(file)
+        zipped = isinstance(file, gzip.GzipFile)
         held = None if zipped else (path.stat().st_size - file.tell()) // header.record_bytes
         records = _read_records(file, header, held)
     times, events = _annotations(records, header)
-    waves = [channel for channel in header.channels if not channel.is_annotations and channel.samples]
-    if not waves:
+    if not header.waves:
         raise InputError(
             f"it holds no EEG, only {len(events)} annotations; name the file that has the signals"
         )
-    source = FileContents([], simulated=says_simulated(header.description))
+    contents = FileContents([], simulated=says_simulated(header.description))
     if named := re.search(r"\bref(?:erence)?[=:](\S+)", header.description):
-        source.reference = named[1].replace("_", " ")
+        contents.reference = named[1].replace("_", " ")
     if len(records) != header.records:
-        source.warnings.append(
+        contents.warnings.append(
             f"the header counts {header.records} records but the file holds {len(records)}: it was cut short "
             "or never closed, and what it holds was read"
         )
     if not len(records):
         raise InputError("it holds no samples: it ends before its first record is complete")
-    _follow_clock(source, header, times, events)
-    source.signals = [_signal(records, header, channel) for channel in waves]
-    for channel in waves:
+    _follow_clock(contents, header, times, events)
+    for channel in header.waves:
+        load = partial(
+            _codes if kind_by_name(channel.label) == TRIGGER else _physical, records, header, channel
+        )
+        rate_hz = round(channel.samples / header.record_s, 9)
+        contents.channels.append(StoredChannel(channel.label, load, channel.unit, rate_hz=rate_hz))
         if header.width == 3 and channel.label == "Status" and channel.gain == 1:
-            _note_pauses(source, _digital(records, header, channel), channel.samples / header.record_s)
-    return source
+            _note_pauses(contents, _digital(records, header, channel), rate_hz)
+    return contents
 
 
 def _read_header(file: io.BufferedIOBase) -> _Header:
@@ -119,14 +110,15 @@ def _read_header(file: io.BufferedIOBase) -> _Header:
     claimed = _number(main[236:244])
     records = int(claimed) if math.isfinite(claimed) else -1
     record_s = _number(main[244:252], "record duration")
-    return _Header(width, _text(main[8:168]), main[195:197] == b"+D", records, record_s, channels)
+    notes = [
+        channel for channel in channels if channel.label.lower() in ("edf annotations", "bdf annotations")
+    ]
+    waves = [channel for channel in channels if channel.samples and channel not in notes]
+    return _Header(width, _text(main[8:168]), main[195:197] == b"+D", records, record_s, first, waves, notes)
 
 
 def _text(field: bytes) -> str:
-    try:
-        return field.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
+    return field.decode(errors=LEGACY).strip(" \0")
 
 
 def _number(field: bytes, needed_as: str | None = None) -> float:
@@ -141,7 +133,7 @@ def _number(field: bytes, needed_as: str | None = None) -> float:
 
 def _read_records(file: io.BufferedIOBase, header: _Header, held: int | None) -> np.ndarray:
     """Every whole record, as bytes (records, record_bytes). `held` is unknown for a gzipped file."""
-    waves = [channel.samples for channel in header.channels if not channel.is_annotations and channel.samples]
+    waves = [channel.samples for channel in header.waves]
 
     def check(records: int) -> None:
         if waves and header.record_s <= 0:
@@ -181,14 +173,6 @@ def _digital(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndar
     return wide.view("<i4").ravel() >> 8
 
 
-def _signal(records: np.ndarray, header: _Header, channel: _Channel) -> StoredChannel:
-    decode = _codes if kind_by_name(channel.label) == TRIGGER else _physical
-    rate_hz = round(channel.samples / header.record_s, 9)
-    return StoredChannel(
-        channel.label, partial(decode, records, header, channel), channel.unit, rate_hz=rate_hz
-    )
-
-
 def _physical(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarray:
     return _digital(records, header, channel) * channel.gain + channel.offset
 
@@ -203,18 +187,16 @@ def _codes(records: np.ndarray, header: _Header, channel: _Channel) -> np.ndarra
     return digital & _CODE_BITS if header.width == 3 else digital
 
 
-def _note_pauses(source: FileContents, status: np.ndarray, rate_hz: float) -> None:
+def _note_pauses(contents: FileContents, status: np.ndarray, rate_hz: float) -> None:
     resumed = np.flatnonzero(np.diff(status & _NEW_EPOCH_BIT) > 0) + 1
-    if (
-        len(resumed) <= len(status) / rate_hz / 10
-    ):  # any oftener, and the bit is being used for something else
-        source.gaps = dict.fromkeys((resumed / rate_hz).tolist(), 0.0) | source.gaps
+    if len(resumed) <= len(status) / rate_hz / 10:  # any oftener, and the bit means something else
+        contents.gaps = dict.fromkeys((resumed / rate_hz).tolist(), 0.0) | contents.gaps
 
 
 def _annotations(records: np.ndarray, header: _Header) -> tuple[np.ndarray, list[Event]]:
     """When each record starts (NaN if it does not say), and the annotations, on the file's clock."""
     times, events = np.full(len(records), np.nan), []
-    for number, channel in enumerate(channel for channel in header.channels if channel.is_annotations):
+    for number, channel in enumerate(header.annotations):
         for index, record in enumerate(_bytes_of(records, header, channel)):
             for order, (onset, duration, texts) in enumerate(_ANNOTATION_LIST.findall(record.tobytes())):
                 if number == order == 0 and texts[:1] in (b"\x14", b""):
@@ -226,7 +208,7 @@ def _annotations(records: np.ndarray, header: _Header) -> tuple[np.ndarray, list
     return times, events
 
 
-def _follow_clock(source: FileContents, header: _Header, times: np.ndarray, events: list[Event]) -> None:
+def _follow_clock(contents: FileContents, header: _Header, times: np.ndarray, events: list[Event]) -> None:
     count, known = len(times), np.flatnonzero(np.isfinite(times))
     if header.discontinuous and not len(known):
         raise InputError("it is marked discontinuous (EDF+D) but its records carry no times; it is damaged")
@@ -234,15 +216,15 @@ def _follow_clock(source: FileContents, header: _Header, times: np.ndarray, even
     if len(known):
         latest = known[np.maximum(np.searchsorted(known, np.arange(count), side="right") - 1, 0)]
         late = times[latest] - latest * header.record_s
-    half_sample = header.record_s / max(channel.samples for channel in header.channels) / 2
+    half_sample = header.record_s / max(channel.samples for channel in header.waves + header.annotations) / 2
     steps = np.diff(late)
     jumps = np.flatnonzero(np.abs(steps) > max(half_sample, 1e-4))
     if not header.discontinuous and (steps[jumps] < 0).any():
         jumps = jumps[:0]  # a continuous file whose writer did not keep time
     firsts = np.r_[0, jumps + 1]
-    source.gaps = {float((jump + 1) * header.record_s): max(float(steps[jump]), 0.0) for jump in jumps}
+    contents.gaps = {float((jump + 1) * header.record_s): max(float(steps[jump]), 0.0) for jump in jumps}
     on_clock = [Event(event.onset_s - float(late[0]), event.code, event.duration_s) for event in events]
     starts_s = firsts * header.record_s + late[firsts] - late[0]
-    source.events = into_stretches(on_clock, starts_s, np.diff(np.r_[firsts, count]) * header.record_s)
-    if lost := len(events) - len(source.events):
-        source.warnings.append(f"left out {counted(lost, 'annotation')} in a gap or outside the recording")
+    contents.events = into_stretches(on_clock, starts_s, np.diff(np.r_[firsts, count]) * header.record_s)
+    if lost := len(events) - len(contents.events):
+        contents.warnings.append(f"left out {counted(lost, 'annotation')} in a gap or outside the recording")

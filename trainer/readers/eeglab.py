@@ -3,32 +3,29 @@
 Taken apart here, as MNE wants to be told which of the two it is and refuses a .fdt that is cut short.
 """
 
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import kind_by_name
-from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text
+from trainer.readers.contents import FileContents, StoredChannel, code_text
+from trainer.readers.formats import companion
 from trainer.readers.limits import check_size
-from trainer.readers.matlab import as_list, load_variables
+from trainer.readers.matlab import as_list
 from trainer.readers.recording import Epoch, Event
 
 
-def read(path: Path, options: ReadOptions) -> FileContents:
-    return source_of(load_variables(path), path)
-
-
-def source_of(variables: dict[str, Any], path: Path) -> FileContents:
+def contents_of(variables: dict[str, Any], path: Path) -> FileContents:
     eeg = variables.get("EEG", variables)
     if missing := [key for key in ("data", "srate", "nbchan", "pnts") if key not in eeg]:
         raise InputError(f"it is not an EEGLAB data set: it has no field {missing[0]}")
-    source = FileContents([], float(eeg["srate"]))
+    contents = FileContents([], float(eeg["srate"]))
     count, length, trials = int(eeg["nbchan"]), int(eeg["pnts"]), max(int(eeg.get("trials", 1)), 1)
     check_size(count)
     if isinstance(eeg["data"], str):
-        rows = _from_fdt(path, eeg["data"], (count, length, trials), source)
+        rows = _from_fdt(path, eeg["data"], (count, length, trials), contents)
     elif np.size(eeg["data"]) == count * length * trials:
         rows = np.reshape(eeg["data"], (count, length, trials)).transpose(0, 2, 1)
     else:
@@ -39,36 +36,33 @@ def source_of(variables: dict[str, Any], path: Path) -> FileContents:
     for index, row in enumerate(rows):
         about = described[index] if index < len(described) else {}
         kind = kind_by_name(_text(about.get("type"))) or ""
-        source.signals.append(
+        contents.channels.append(
             StoredChannel(_text(about.get("labels")) or f"#{index + 1}", row.ravel, "uV", kind)
         )
     if (reference := _text(eeg.get("ref"))) not in ("", "common", "n/a"):
-        source.reference = "average" if reference == "averef" else reference
+        contents.reference = "average" if reference == "averef" else reference
     events = [event for event in _records(eeg.get("event")) if as_list(event.get("latency"))]
     if trials > 1:
-        source.epochs = _epochs(events, trials, length, -float(eeg.get("xmin", 0)) * float(eeg["srate"]))
+        contents.epochs = _epochs(events, trials, length, -float(eeg.get("xmin", 0)) * float(eeg["srate"]))
     else:
-        source.events, source.gaps = _events(events, float(eeg["srate"]))
-    return source
+        contents.events, contents.gaps = _events(events, float(eeg["srate"]))
+    return contents
 
 
-def _from_fdt(path: Path, named: str, shape: tuple[int, int, int], source: FileContents) -> np.ndarray:
-    """(channels, epochs, samples). A renamed pair still names its original, so the namesake comes first."""
+def _from_fdt(path: Path, named: str, shape: tuple[int, int, int], contents: FileContents) -> np.ndarray:
+    """(channels, epochs, samples)."""
     count, length, trials = shape
-    candidates = (path.with_suffix(".fdt"), path.with_name(PureWindowsPath(named).name))
-    data = next((candidate for candidate in candidates if candidate.is_file()), None)
+    data = companion(path, named, (".fdt",))
     if data is None or data.suffix.lower() != ".fdt":
-        raise InputError(
-            f"its samples should be in {candidates[0].name} beside it; keep the two files together"
-        )
+        raise InputError(f"its samples should be in {path.stem}.fdt beside it; keep the two files together")
     held = data.stat().st_size // 4 // count
     if held > length * trials or (held < length * trials and trials > 1):
         raise InputError(
             f"it announces {length * trials} samples but {data.name} holds {held}; they do not match"
         )
     if held < length:
-        source.warnings.append(f"{data.name} is cut short: {held} of {length} samples were there")
-    check_size(count, held, source.rate_hz)
+        contents.warnings.append(f"{data.name} is cut short: {held} of {length} samples were there")
+    check_size(count, held, contents.rate_hz)
     return np.fromfile(data, "<f4", held * count).reshape(trials, -1, count).transpose(2, 0, 1)
 
 

@@ -2,9 +2,10 @@
 
 import gzip
 import importlib
+import io
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from firmware_bridge.support.errors import InputError
 from trainer.readers.contents import FileContents, ReadOptions
@@ -30,7 +31,7 @@ FORMATS = (
     FileFormat("FIF", "mne_objects:read_fif", (".fif", ".fif.gz")),
     FileFormat("GDF", "gdf:read", (".gdf",), (b"GDF 1.", b"GDF 2.")),
     FileFormat("BrainVision", "brainvision:read", (".vhdr",), (b"Brain Vision Data Exchange Header",)),
-    FileFormat("EEGLAB", "eeglab:read", (".set",)),
+    FileFormat("EEGLAB", "arrays:read_mat", (".set",)),
     FileFormat("XDF", "xdf:read", (".xdf", ".xdfz", ".xdf.gz"), (b"XDF:",)),
     FileFormat("MATLAB", "arrays:read_mat", (".mat",), (b"MATLAB ",)),
     FileFormat("NumPy archive", "arrays:read_npz", (".npz",)),
@@ -43,6 +44,19 @@ FORMATS = (
 
 
 COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}  # -> suffix of the header
+
+
+def companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | None:
+    """The file that a header names. Its namesake comes first: a renamed set still names its original."""
+    name = PureWindowsPath(named.replace("$b", header.stem)).name
+    own = [header.with_suffix(suffix) for suffix in (Path(name).suffix, *suffixes) if suffix]
+    return next((path for path in (*own, header.parent / name) if path.is_file()), None)
+
+
+def unzipped(path: Path) -> gzip.GzipFile | io.BufferedReader:
+    """The file, open for reading, through gzip if it is packed."""
+    with open(path, "rb") as file:
+        return gzip.GzipFile(path) if file.read(2) == b"\x1f\x8b" else open(path, "rb")
 
 
 def by_suffix(path: Path) -> FileFormat | None:
@@ -59,9 +73,8 @@ def format_of(path: Path, options: ReadOptions) -> FileFormat:
     named = by_suffix(path)
     if named and named not in (_TEXT, _CAPTURE):
         return named
-    if start.startswith(b"\x1f\x8b"):
-        with gzip.open(path) as unzipped:
-            start = unzipped.read(64)
+    with unzipped(path) as opened:
+        start = opened.read(64)
     for format_ in FORMATS:
         if start.startswith(format_.magic):
             return format_

@@ -11,7 +11,7 @@ import numpy as np
 from firmware_bridge.support.errors import InputError
 from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import check_size
-from trainer.readers.mne_objects import quietly, source_of
+from trainer.readers.mne_objects import contents_of, quietly
 
 _BLOCK = 256
 _UNIT_CODES = {0: "", 512: "", 4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # ISO 11073-10101, as in GDF 2
@@ -35,13 +35,13 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         )
     with quietly():
         raw = mne.io.read_raw_gdf(path)
-    source = source_of(raw, typed=False)
+    contents = contents_of(raw, typed=False)
     # MNE calls every unit that it does not know a volt, so its scaling is undone and the file's unit passed on.
-    source.signals = [
-        signal if signal.kind else replace(signal, load=partial(_as_stored, signal, scale), unit=unit)
-        for signal, scale, unit in zip(source.signals, raw._raw_extras[0]["units"], units, strict=True)
+    contents.channels = [
+        channel if channel.kind else replace(channel, load=partial(_as_stored, channel, scale), unit=unit)
+        for channel, scale, unit in zip(contents.channels, raw._raw_extras[0]["units"], units, strict=True)
     ]
-    return source
+    return contents
 
 
 def _units(described: bytes, count: int, first_version: bool) -> list[str]:
@@ -53,5 +53,5 @@ def _units(described: bytes, count: int, first_version: bool) -> list[str]:
     return [_UNIT_CODES.get(code, f"unit {code}") for code in codes]
 
 
-def _as_stored(signal: StoredChannel, scale: float) -> np.ndarray:
-    return signal.load() / scale
+def _as_stored(channel: StoredChannel, scale: float) -> np.ndarray:
+    return channel.load() / scale

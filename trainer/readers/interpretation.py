@@ -8,9 +8,10 @@ import numpy as np
 from edge.recorder import marks
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import counted, some
 from trainer.readers import montage
-from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, is_banked, name_channels, sort_signals
-from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, counted, some
+from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, is_banked, kinds_of, name_channels
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import check_size
 from trainer.readers.recording import Event, Recording
 from trainer.readers.resampling import rate_ratio, resample
@@ -23,14 +24,14 @@ _LARGEST_VALUE = 1e30  # beyond it lie infinity, and the codes that some writers
 _SLOWEST_EEG_HZ = 50  # beside faster channels, anything slower is a sensor
 
 
-def interpret(source: FileContents, options: ReadOptions, name: str) -> Recording:
-    source = _with_own_marks_read(source)
-    warnings = list(source.warnings)
-    signals, kinds = _sorted(source.signals, options, warnings)
-    eeg, eog = ([s for s, kind in zip(signals, kinds, strict=True) if kind == of] for of in (EEG, EOG))
+def interpret(contents: FileContents, options: ReadOptions, name: str) -> Recording:
+    contents = _with_own_marks_read(contents)
+    warnings = list(contents.warnings)
+    channels, kinds = _sorted(contents.channels, options, warnings)
+    eeg, eog = ([s for s, kind in zip(channels, kinds, strict=True) if kind == of] for of in (EEG, EOG))
     left_out = {
         label: {TRIGGER: "trigger codes", EOG: "eye channel"}.get(kind, kind)
-        for label, kind in zip(distinct([signal.label for signal in signals]), kinds, strict=True)
+        for label, kind in zip(distinct([channel.label for channel in channels]), kinds, strict=True)
         if kind != EEG
     }
     if not eeg:
@@ -38,50 +39,47 @@ def interpret(source: FileContents, options: ReadOptions, name: str) -> Recordin
         counts = any(why.endswith("not volts") for why in left_out.values())
         remedy = "give its unit with --unit" if counts else "use --montage OLD=NEW"
         raise InputError(f"it holds no EEG; found {found}. If one of these is EEG, {remedy}")
-    rate_hz = _rate(source, eeg, options, warnings)
+    rate_hz = _rate(contents, eeg, options, warnings)
     samples = _gather([*eeg, *eog], rate_hz, warnings)
-    units = [signal.unit for signal in (*eeg, *eog)]
+    units = [channel.unit for channel in (*eeg, *eog)]
     scales, doubts = scales_to_microvolts(samples, units, len(eeg), rate_hz, options.unit)
     samples *= scales[:, None]
-    channels, reference, remarks = name_channels([signal.label for signal in eeg])
-    bad, average, faults = screen(samples[: len(eeg)], channels, rate_hz)
-    for channel, signal in zip(channels, eeg, strict=True):
-        if signal.bad and channel not in bad:
-            bad[channel] = "marked bad in the file"
-            faults.append(f"channel {channel} is marked bad in the file")
-    triggers = [signal for signal, kind in zip(signals, kinds, strict=True) if kind == TRIGGER]
-    events = _events(source, triggers, rate_hz, samples.shape[1], warnings)
-    breaks = _breaks(source, events, rate_hz, samples.shape[1], warnings)
+    names, reference, remarks = name_channels([channel.label for channel in eeg])
+    bad, average, faults = screen(samples[: len(eeg)], names, rate_hz)
+    for label, channel in zip(names, eeg, strict=True):
+        if channel.bad and label not in bad:
+            bad[label] = "marked bad in the file"
+            faults.append(f"channel {label} is marked bad in the file")
+    triggers = [channel for channel, kind in zip(channels, kinds, strict=True) if kind == TRIGGER]
+    events, at_rest = _events(contents, triggers, rate_hz, samples.shape[1], warnings)
+    breaks = _breaks(contents, events, rate_hz, samples.shape[1], warnings)
     return Recording(
         samples_uv=samples[: len(eeg)],
         rate_hz=rate_hz,
-        channels=tuple(channels),
+        channels=tuple(names),
         events=events,
         breaks=breaks,
-        epochs=tuple(source.epochs),
+        epochs=tuple(contents.epochs),
         eog_uv=samples[len(eeg) :] if eog else None,
-        eog_channels=tuple(distinct([signal.label for signal in eog])),
-        reference="average" if average else source.reference if reference == "unknown" else reference,
-        simulated=source.simulated,
+        eog_channels=tuple(distinct([channel.label for channel in eog])),
+        reference="average" if average else contents.reference if reference == "unknown" else reference,
+        simulated=contents.simulated,
         name=name,
         left_out=left_out,
         warnings=(*warnings, *doubts, *remarks, *faults),
         bad_channels=bad,
-        person=source.person,
-        device=source.device,
-        rests=tuple(
-            rest
-            for signal in triggers
-            if holds_codes(values := signal.load())
-            for rest in rests(values, signal.rate_hz or rate_hz, signal.label)
-        ),
+        person=contents.person,
+        device=contents.device,
+        rests=at_rest,
     )
 
 
-def _with_own_marks_read(source: FileContents) -> FileContents:
+def _with_own_marks_read(contents: FileContents) -> FileContents:
     """icaedge describes its own recordings in annotations, which survive conversion to another format."""
     about = [
-        event.code.removeprefix(marks.ABOUT) for event in source.events if event.code.startswith(marks.ABOUT)
+        event.code.removeprefix(marks.ABOUT)
+        for event in contents.events
+        if event.code.startswith(marks.ABOUT)
     ]
     facts = dict(fact.split("=", 1) for fact in about if "=" in fact)
     version = facts.get("format", "1")
@@ -90,34 +88,34 @@ def _with_own_marks_read(source: FileContents) -> FileContents:
             f"it is in recording format {version}, and this icaedge reads up to {marks.FORMAT_VERSION}; upgrade icaedge"
         )
     return replace(
-        source,
-        events=[event for event in source.events if not event.code.startswith(marks.ABOUT)],
-        simulated=source.simulated or facts.get("simulated") == "1",
-        device=facts.get("device", source.device),
-        reference=facts.get("reference", source.reference),
+        contents,
+        events=[event for event in contents.events if not event.code.startswith(marks.ABOUT)],
+        simulated=contents.simulated or facts.get("simulated") == "1",
+        device=facts.get("device", contents.device),
+        reference=facts.get("reference", contents.reference),
     )
 
 
 def _sorted(
-    signals: list[StoredChannel], options: ReadOptions, warnings: list[str]
+    channels: list[StoredChannel], options: ReadOptions, warnings: list[str]
 ) -> tuple[list[StoredChannel], list[str]]:
-    """The signals under the names that the user gave them, and the kind of each."""
-    if options.unit and EEG not in sort_signals(signals):  # "counts", say, which the user knows better
-        signals = [replace(signal, unit="") for signal in signals]
-    signals, kinds = list(signals), sort_signals(signals)
-    fastest = max((s.rate_hz or 0 for s, kind in zip(signals, kinds, strict=True) if kind == EEG), default=0)
-    for index, signal in enumerate(signals):
-        if kinds[index] == EEG and signal.rate_hz and signal.rate_hz < min(fastest, _SLOWEST_EEG_HZ):
-            kinds[index] = f"sampled at only {signal.rate_hz:g} Hz"
+    """The channels under the names that the user gave them, and the kind of each."""
+    if options.unit and EEG not in kinds_of(channels):  # "counts", say, which the user knows better
+        channels = [replace(channel, unit="") for channel in channels]
+    channels, kinds = list(channels), kinds_of(channels)
+    fastest = max((s.rate_hz or 0 for s, kind in zip(channels, kinds, strict=True) if kind == EEG), default=0)
+    for index, channel in enumerate(channels):
+        if kinds[index] == EEG and channel.rate_hz and channel.rate_hz < min(fastest, _SLOWEST_EEG_HZ):
+            kinds[index] = f"sampled at only {channel.rate_hz:g} Hz"
     eeg = [index for index, kind in enumerate(kinds) if kind == EEG]
-    labels = [signals[index].label for index in eeg]
+    labels = [channels[index].label for index in eeg]
     given: dict[int, str] = {}
     if renames := montage.renames(options.montage):
-        for spellings in ([s.label for s in signals], [canonical(s.label) for s in signals]):
+        for spellings in ([s.label for s in channels], [canonical(s.label) for s in channels]):
             given |= {i: renames[old] for i, old in enumerate(distinct(spellings)) if old in renames}
         if len(given) < len(renames):
             warnings.append(
-                "--montage renames channels that are not among " + some([s.label for s in signals])
+                "--montage renames channels that are not among " + some([s.label for s in channels])
             )
     elif eeg and montage.is_unplaced(labels):
         if options.montage:
@@ -134,14 +132,16 @@ def _sorted(
         if label == montage.UNUSED:
             kinds[index] = "unused, says --montage"
         else:
-            signals[index] = replace(signals[index], label=label)
-            kinds[index] = sort_signals([StoredChannel(label, signals[index].load)])[0]
-    return signals, kinds
+            channels[index] = replace(channels[index], label=label)
+            kinds[index] = kinds_of([StoredChannel(label, channels[index].load)])[0]
+    return channels, kinds
 
 
-def _rate(source: FileContents, eeg: list[StoredChannel], options: ReadOptions, warnings: list[str]) -> float:
-    counts = Counter(signal.rate_hz for signal in eeg if signal.rate_hz)
-    stated = max(counts, key=lambda rate: (counts[rate], rate)) if counts else source.rate_hz
+def _rate(
+    contents: FileContents, eeg: list[StoredChannel], options: ReadOptions, warnings: list[str]
+) -> float:
+    counts = Counter(channel.rate_hz for channel in eeg if channel.rate_hz)
+    stated = max(counts, key=lambda rate: (counts[rate], rate)) if counts else contents.rate_hz
     rate_hz = stated or options.rate_hz
     if rate_hz is None:
         raise InputError("it does not say how fast it was sampled; give the samples a second with --rate")
@@ -155,64 +155,63 @@ def _rate(source: FileContents, eeg: list[StoredChannel], options: ReadOptions, 
     return float(rate_hz)
 
 
-def _gather(signals: list[StoredChannel], rate_hz: float, warnings: list[str]) -> np.ndarray:
-    """The stored numbers (signals, samples), all at one rate."""
-    first = next(signal for signal in signals if signal.rate_hz in (None, rate_hz))
+def _gather(channels: list[StoredChannel], rate_hz: float, warnings: list[str]) -> np.ndarray:
+    """The stored numbers (channels, samples), all at one rate."""
+    first = next(channel for channel in channels if channel.rate_hz in (None, rate_hz))
     length = len(first.load())
     if length == 0:
         raise InputError("it holds no samples")
-    check_size(len(signals), length, rate_hz)
-    samples = np.empty((len(signals), length))
-    for row, signal in zip(samples, signals, strict=True):
-        values = signal.load()
-        if signal.rate_hz not in (None, rate_hz):
-            warnings.append(f"{signal.label} was resampled from {signal.rate_hz:g} Hz to {rate_hz:g} Hz")
-            values = resample(values, rate_ratio(signal.rate_hz or rate_hz, rate_hz))[:length]
+    check_size(len(channels), length, rate_hz)
+    samples = np.empty((len(channels), length))
+    for row, channel in zip(samples, channels, strict=True):
+        values = channel.load()
+        if channel.rate_hz not in (None, rate_hz):
+            warnings.append(f"{channel.label} was resampled from {channel.rate_hz:g} Hz to {rate_hz:g} Hz")
+            values = resample(values, rate_ratio(channel.rate_hz or rate_hz, rate_hz))[:length]
         row[: len(values)], row[len(values) :] = values, np.nan
         row[~(np.abs(row) < _LARGEST_VALUE)] = np.nan
     return samples
 
 
 def _events(
-    source: FileContents, triggers: list[StoredChannel], rate_hz: float, length: int, warnings: list[str]
-) -> tuple[Event, ...]:
-    if source.epochs:
-        each_s = length / len(source.epochs) / rate_hz
-        return tuple(
-            Event(n * each_s, epoch.label or "epoch", each_s) for n, epoch in enumerate(source.epochs)
-        )
-    events = [event for event in source.events if -0.5 <= event.onset_s * rate_hz <= length]
-    if outside := len(source.events) - len(events):
+    contents: FileContents, triggers: list[StoredChannel], rate_hz: float, length: int, warnings: list[str]
+) -> tuple[tuple[Event, ...], tuple[Event, ...]]:
+    """The events, and the runs in which a trigger channel rests."""
+    if contents.epochs:
+        each_s = length / len(contents.epochs) / rate_hz
+        return tuple(Event(n * each_s, e.label or "epoch", each_s) for n, e in enumerate(contents.epochs)), ()
+    at_rest = []
+    events = [event for event in contents.events if -0.5 <= event.onset_s * rate_hz <= length]
+    if outside := len(contents.events) - len(events):
         warnings.append(f"left out {counted(outside, 'event')} outside the recording, or with no time")
     seen = {(round(event.onset_s * rate_hz), name) for event in events for name in event.names}
-    for signal in triggers:
-        values = signal.load()
+    for channel in triggers:
+        values, own_hz = channel.load(), channel.rate_hz or rate_hz
         if holds_codes(values):
-            found = with_skipped_time(
-                trigger_events(values, signal.rate_hz or rate_hz, signal.label), source.gaps
-            )
+            at_rest += rests(values, own_hz, channel.label)
+            found = with_skipped_time(trigger_events(values, own_hz, channel.label), contents.gaps)
             keyed = {(round(event.onset_s * rate_hz), event.code): event for event in found}
             events += [event for key, event in keyed.items() if key not in seen]
             seen |= keyed.keys()
         else:
-            warnings.append(f"{signal.label} changes too often to hold event codes, so it gave no events")
-    return tuple(sorted(events, key=lambda event: event.onset_s))
+            warnings.append(f"{channel.label} changes too often to hold event codes, so it gave no events")
+    return tuple(sorted(events, key=lambda event: event.onset_s)), tuple(at_rest)
 
 
 def _breaks(
-    source: FileContents, events: tuple[Event, ...], rate_hz: float, length: int, warnings: list[str]
+    contents: FileContents, events: tuple[Event, ...], rate_hz: float, length: int, warnings: list[str]
 ) -> tuple[int, ...]:
-    if source.epochs:
-        each = length // len(source.epochs)
+    if contents.epochs:
+        each = length // len(contents.epochs)
         warnings.append(
-            f"already cut into {len(source.epochs)} epochs of {each} samples, which are kept apart"
+            f"already cut into {len(contents.epochs)} epochs of {each} samples, which are kept apart"
         )
         return tuple(range(each, length, each))
-    times = [*source.gaps, *(event.onset_s for event in events if is_boundary(event))]
+    times = [*contents.gaps, *(event.onset_s for event in events if is_boundary(event))]
     # EEGLAB puts a boundary half-way between two samples; the later one begins the new stretch.
     breaks = sorted({index for time in times if 0 < (index := int(time * rate_hz + 0.75)) < length})
     if breaks:
-        missing = sum(source.gaps.values())
+        missing = sum(contents.gaps.values())
         lost = f", {missing:.4g} s in all" if missing > 0 else ""
         warnings.append(f"discontinuous: {counted(len(breaks), 'gap')}{lost}; no window or filter spans one")
     return tuple(breaks)

@@ -2,23 +2,23 @@
 
 from firmware_bridge.support.errors import InputError
 
-MAX_SIGNALS = 1024  # the densest caps have 512 electrodes
+MAX_CHANNELS = 1024  # the densest caps have 512 electrodes
 MAX_RATE_HZ = 100_000
 MAX_HOURS = 72
 MAX_VALUES = 1_000_000_000  # 8 GB in memory: 64 channels at 2048 Hz for two hours
 
 
-def check_size(signals: int, samples: float = 0, rate_hz: float | None = None) -> None:
-    """Refuse `signals` channels of `samples` samples each, if that is more than can be held."""
-    if signals > MAX_SIGNALS:
-        raise InputError(f"it has {signals:,} channels and the limit is {MAX_SIGNALS}; save fewer channels")
+def check_size(channels: int, samples: float = 0, rate_hz: float | None = None) -> None:
+    """Refuse `channels` channels of `samples` samples each, if that is more than can be held."""
+    if channels > MAX_CHANNELS:
+        raise InputError(f"it has {channels:,} channels and the limit is {MAX_CHANNELS}; save fewer channels")
     if rate_hz is not None:
         if not 0 < rate_hz <= MAX_RATE_HZ:
             raise InputError(f"its rate is {rate_hz:g} Hz; it must be above 0 and at most {MAX_RATE_HZ:,} Hz")
         if (hours := samples / rate_hz / 3600) > MAX_HOURS:
             raise InputError(f"it lasts {hours:,.0f} hours and the limit is {MAX_HOURS}; split the file")
-    if signals * samples > MAX_VALUES:
+    if channels * samples > MAX_VALUES:
         raise InputError(
-            f"it has {signals * samples:,.0f} values (channels × samples) and the limit is {MAX_VALUES:,}; "
+            f"it has {channels * samples:,.0f} values (channels × samples) and the limit is {MAX_VALUES:,}; "
             "split the file or lower its rate"
         )

@@ -36,7 +36,7 @@ def read_fif(path: Path, options: ReadOptions) -> FileContents:
                 opened = mne.read_epochs(path, preload=False)
             except ValueError:
                 raise error from None
-    return source_of(opened)
+    return contents_of(opened)
 
 
 def later_parts(path: Path) -> list[Path]:
@@ -46,41 +46,36 @@ def later_parts(path: Path) -> list[Path]:
     return []
 
 
-def source_of(opened: Any, typed: bool = True) -> FileContents:
+def contents_of(opened: Any, typed: bool = True) -> FileContents:
     """`typed` is false for formats in which MNE calls every channel EEG for want of knowing better."""
     if not isinstance(opened, mne.io.BaseRaw | mne.BaseEpochs):
         raise InputError(f"expected MNE's Raw or Epochs, not {type(opened).__name__}")
     info = opened.info
-    source = FileContents([], float(info["sfreq"]), simulated=says_simulated(info["description"] or ""))
+    contents = FileContents([], float(info["sfreq"]), simulated=says_simulated(info["description"] or ""))
     if isinstance(opened, mne.BaseEpochs):
-        check_size(info["nchan"], len(opened.events) * len(opened.times), source.rate_hz)
+        check_size(info["nchan"], len(opened.events) * len(opened.times), contents.rate_hz)
         with quietly():
             cut = opened.get_data().transpose(1, 0, 2)
-        source.epochs = _epochs(opened)
+        contents.epochs = _epochs(opened)
         rows: Callable[[], np.ndarray] = cut.view
     else:
-        check_size(info["nchan"], opened.n_times, source.rate_hz)
-        source.events = _events(opened)
-        rows = cache(partial(_samples, opened))
+        check_size(info["nchan"], opened.n_times, contents.rate_hz)
+        contents.events = _events(opened)
+        rows = cache(quietly()(opened.get_data))
+
+    def row(index: int) -> np.ndarray:
+        return rows()[index].ravel()
+
     summed = [name for name in ("STI101", "STI 014") if name in opened.ch_names]
     for index, (label, kind) in enumerate(zip(opened.ch_names, opened.get_channel_types(), strict=True)):
         ours = "" if kind == "eeg" and not typed else _KINDS.get(kind, f"typed {kind} in the file")
         if ours == TRIGGER and summed and label.startswith("STI") and label not in summed:
             ours = f"one line of {summed[0]}"
         unit = "V" if kind in ("eeg", "eog") else ""
-        source.signals.append(
-            StoredChannel(label, partial(_row, rows, index), unit, ours, bad=label in info["bads"])
+        contents.channels.append(
+            StoredChannel(label, partial(row, index), unit, ours, bad=label in info["bads"])
         )
-    return source
-
-
-def _samples(raw: Any) -> np.ndarray:
-    with quietly():
-        return raw.get_data()
-
-
-def _row(rows: Callable[[], np.ndarray], index: int) -> np.ndarray:
-    return rows()[index].ravel()
+    return contents
 
 
 def _events(raw: Any) -> list[Event]:

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from firmware_bridge.support.electrodes import canonical, derivation
 from firmware_bridge.support.errors import InputError
-from firmware_bridge.support.text import read_text
+from firmware_bridge.support.text import read_text, some
 from trainer.readers.channels import is_banked
-from trainer.readers.contents import some
 
 UNUSED = "-"
 

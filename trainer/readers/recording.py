@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,10 @@ class Event:
         return (self.code, *self.aliases)
 
     @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+    @property
     def clock_s(self) -> float:
         """The onset on the wall clock. Use it for the time between two events."""
         return self.onset_s + self.skipped_s
@@ -35,6 +40,15 @@ class Epoch:
     label: str | None
     person: str | None = None
     part: str | None = None  # "train" or "test", in a file that comes divided
+
+
+@dataclass(frozen=True)
+class Table:
+    """A small table beside a recording, as text. A cell that holds no number in a column of numbers is empty."""
+
+    path: Path
+    headings: tuple[str, ...]
+    rows: dict[int, dict[str, str]]  # line number -> heading -> cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +67,10 @@ class Recording:
     left_out: dict[str, str] = field(default_factory=dict)  # channel -> why it is not EEG
     warnings: tuple[str, ...] = ()
     bad_channels: dict[str, str] = field(default_factory=dict)  # member of `channels` -> why it is of no use
-    person: str | None = None  # where the layout names one, as BIDS does
+    person: str | None = None  # where the folder names one, as BIDS does
     device: str | None = None  # the amplifier, in a file that icaedge recorded
-
+    path: Path | None = None  # the file, if it came from one
+    label_table: Table | None = None  # the table that --intervals or --ratings names
     rests: tuple[Event, ...] = ()  # where a trigger channel sits at zero, or at the level that it idles at
 
     @property
@@ -68,5 +83,4 @@ class Recording:
 
     def stretches(self) -> list[tuple[int, int]]:
         """(start, stop) of each unbroken run of samples."""
-        edges = [0, *self.breaks, self.samples_uv.shape[1]]
-        return [(start, stop) for start, stop in pairwise(edges) if stop > start]
+        return [(a, b) for a, b in pairwise([0, *self.breaks, self.samples_uv.shape[1]]) if b > a]

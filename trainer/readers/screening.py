@@ -1,10 +1,11 @@
 """Finding the channels and stretches that hold no EEG: missing, flat, railed, copied or padded."""
 
 import zlib
+from functools import reduce
 
 import numpy as np
 
-from trainer.readers.contents import counted, some
+from firmware_bridge.support.text import counted, some
 
 _HELD_S = 0.2  # no living signal keeps one value for so long
 _HELD_SAMPLES = 12  # at a low rate, chance repeats need a floor too
@@ -35,9 +36,7 @@ def dead_channels(
 ) -> tuple[dict[str, str], np.ndarray, np.ndarray]:
     """Dead channels with the reason; where all channels are unusable; where any of the living ones is."""
     masks = [unusable(row, rate_hz) for row in rows]
-    blank = np.ones(len(rows[0]), bool)
-    for mask in masks:
-        blank &= mask
+    blank = reduce(np.logical_and, masks)
     dead, spoilt = {}, blank.copy()
     for name, row, mask in zip(names, rows, masks, strict=True):
         if why := _why_dead(row, mask, blank):
@@ -102,9 +101,7 @@ def _rank(samples_uv: np.ndarray, good: list[int], usable: np.ndarray, most: int
     if len(good) < 2 or len(at) < 4 * len(good):
         return len(good), False
     at = at[:: max(len(at) // most, 1)]
-    steps = np.diff(
-        samples_uv[np.array(good)[:, None], at], axis=1
-    )  # differences, to be rid of offsets and drift
+    steps = np.diff(samples_uv[np.array(good)[:, None], at], axis=1)  # to be rid of offsets and drift
     spreads = steps.std(axis=1)
     if not (np.isfinite(spreads).all() and spreads.all()):
         return len(good), False

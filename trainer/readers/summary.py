@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from trainer.readers.contents import some
+from firmware_bridge.support.text import some
 from trainer.readers.recording import Recording
 from trainer.readers.timeline import is_bad_span, is_boundary
 

@@ -3,17 +3,20 @@
 import csv
 import io
 import os
+from pathlib import Path
 
 import pandas as pd
 
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import read_text
 from trainer.readers.channels import distinct
+from trainer.readers.recording import Table
 from trainer.readers.text.delimited import (
     SNIFFED_LINES,
     cells_of,
     clean_cell,
     is_comment,
+    is_void,
     sniff,
     to_numbers,
 )
@@ -27,16 +30,16 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     text = read_text(path)
     lines = text.split("\n")
     try:
-        layout = sniff(lines[:SNIFFED_LINES], numeric=False)
+        dialect = sniff(lines[:SNIFFED_LINES], numeric=False)
         rows = {
             number: [clean_cell(cell) for cell in cells]
-            for number, cells in _rows(lines[layout.first_row :], layout.first_row + 1, layout.delimiter)
+            for number, cells in _rows(lines[dialect.first_row :], dialect.first_row + 1, dialect.delimiter)
         }
-        if layout.header is None:
+        if dialect.header is None:
             raise InputError(
-                f"line {layout.first_row + 1} holds values, but the first row must name the columns"
+                f"line {dialect.first_row + 1} holds values, but the first row must name the columns"
             )
-        width = len(layout.header)
+        width = len(dialect.header)
         for number, cells in rows.items():
             if any(cells[width:]):
                 raise InputError(
@@ -44,12 +47,12 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
                     "quote a cell that holds the separator, and write numbers with a decimal point"
                 )
         filled = {
-            n: (cells + [""] * width)[:width] for n, cells in rows.items() if cells[:width] != layout.header
+            n: (cells + [""] * width)[:width] for n, cells in rows.items() if cells[:width] != dialect.header
         }
-        names = distinct([name or f"column {n}" for n, name in enumerate(layout.header, start=1)])
+        names = distinct([name or f"column {n}" for n, name in enumerate(dialect.header, start=1)])
         table = pd.DataFrame(list(filled.values()), index=list(filled), columns=names, dtype=object)
-        for name, header in zip(names, layout.header, strict=True):
-            numbers, wrong = to_numbers(table[name], layout.decimal)
+        for name, header in zip(names, dialect.header, strict=True):
+            numbers, wrong = to_numbers(table[name], dialect.decimal)
             if not header and not table[name].any():
                 del table[name]
             elif not wrong.any() and not table[name].str.match(r"0\d").any():  # 01 is a name, not a number
@@ -60,14 +63,17 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
         raise InputError(f"{path}: {error}") from error
 
 
+def read_cells(path: Path) -> Table:
+    """As `read_table`, with every cell as text."""
+    frame = read_table(path)
+    cells = frame.astype(object).where(frame.notna(), "").astype(str)
+    return Table(path, tuple(frame.columns), cells.to_dict("index"))
+
+
 def _rows(lines: list[str], first_number: int, delimiter: str) -> list[tuple[int, list[str]]]:
     if delimiter == " ":
         rows = [(number, cells_of(line, delimiter)) for number, line in enumerate(lines, first_number)]
     else:
         reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
         rows = [(first_number + reader.line_num - 1, cells) for cells in reader]
-    return [(number, cells) for number, cells in rows if not _is_void(cells) and not is_comment(cells)]
-
-
-def _is_void(cells: list[str]) -> bool:
-    return all(cell.strip(" []()") in ("", "-") for cell in cells)
+    return [(number, cells) for number, cells in rows if not is_void(cells) and not is_comment(cells)]

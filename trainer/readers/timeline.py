@@ -42,7 +42,7 @@ def into_stretches(events: list[Event], starts_s: np.ndarray, lengths_s: np.ndar
     placed = []
     for event in events:
         onset, inside, index = place(event.onset_s)
-        duration = max(place(event.onset_s + event.duration_s)[0] - onset, 0.0) if event.duration_s else 0.0
+        duration = max(place(event.end_s)[0] - onset, 0.0) if event.duration_s else 0.0
         state = event.code.startswith("label:") or event.duration_s >= _LONG_INTERVAL_S or is_bad_span(event)
         if duration > 1e-6 if state and event.duration_s else inside:
             if not inside and event.onset_s > starts[index]:

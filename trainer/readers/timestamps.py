@@ -99,6 +99,18 @@ def nominal_rate(clock: Clock) -> tuple[float, bool]:
     return float(f"{measured:.6g}"), False
 
 
+def settled_rate(
+    stated: float, measured: float, given: float | None, slack: float, warnings: list[str]
+) -> float:
+    """The stated rate. Where the timestamps differ by more than the share `slack`, --rate decides."""
+    rate_hz = given if given and abs(measured / stated - 1) > slack else stated
+    if abs(measured / rate_hz - 1) > slack:
+        warnings.append(
+            f"read at {rate_hz:g} Hz, but the timestamps give {measured:.4g} Hz (--rate settles it)"
+        )
+    return rate_hz
+
+
 def counter_losses(values: np.ndarray) -> dict[int, int] | None:
     """First sample after a loss -> samples lost. None unless the values count, perhaps round and round."""
     if len(values) < 4 or not np.isfinite(values).all() or (values % 1).any():

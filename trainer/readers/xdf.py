@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 import pyxdf
+from scipy.ndimage import uniform_filter1d
 
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
+from firmware_bridge.support.text import counted, some
 from trainer.readers.channels import EOG, TRIGGER, kind_by_name
-from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text, counted, some
+from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text
 from trainer.readers.limits import check_size
 from trainer.readers.recording import Event
-from trainer.readers.timestamps import nominal_rate, read_clock
+from trainer.readers.timestamps import nominal_rate, read_clock, settled_rate
 
 _LONGEST_CODE = 200
 _DISAGREEMENT = 0.02  # between the nominal rate and the clock's
@@ -36,22 +38,18 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         raise InputError(f"its stream {chosen['name']} holds no samples")
     clock = read_clock(times)
     rate_hz = chosen["nominal_srate"] or options.rate_hz or (nominal_rate(clock)[0] if clock else None)
-    if clock and rate_hz and abs(1 / clock.step / rate_hz - 1) > _DISAGREEMENT:
-        rate_hz = options.rate_hz or rate_hz  # a file at odds with itself is for the user to settle
-    source = FileContents(_signals(eeg), rate_hz)
+    contents = FileContents(_channels(eeg), rate_hz)
     if "footer" not in eeg:
-        source.warnings.append("the file was never closed; what it holds was read")
+        contents.warnings.append("the file was never closed; what it holds was read")
     if clock and rate_hz:
-        source.gaps = {row / rate_hz: missing for row, missing in clock.gaps.items()}
-        if abs(1 / clock.step / rate_hz - 1) > _DISAGREEMENT:
-            source.warnings.append(
-                f"read at {rate_hz:g} Hz, but the timestamps give {1 / clock.step:.4g} Hz (--rate settles it)"
-            )
+        rate_hz = settled_rate(rate_hz, 1 / clock.step, options.rate_hz, _DISAGREEMENT, contents.warnings)
+        contents.rate_hz = rate_hz
+        contents.gaps = {row / rate_hz: missing for row, missing in clock.gaps.items()}
         marks = [mark for stream in markers for mark in _marks(loaded[stream["stream_id"]])]
-        source.events = _placed(marks, times, sorted(clock.gaps), clock.step, rate_hz)
-        if lost := len(marks) - len(source.events):
-            source.warnings.append(f"left out {counted(lost, 'marker')} in a gap or outside the EEG")
-    return source
+        contents.events = _placed(marks, times, sorted(clock.gaps), clock.step, rate_hz)
+        if lost := len(marks) - len(contents.events):
+            contents.warnings.append(f"left out {counted(lost, 'marker')} in a gap or outside the EEG")
+    return contents
 
 
 def _eeg_stream(streams: list[dict[str, Any]], name: str | None) -> dict[str, Any]:
@@ -82,16 +80,16 @@ def _first(node: Any, *keys: str) -> Any:
     return node
 
 
-def _signals(stream: dict[str, Any]) -> list[StoredChannel]:
+def _channels(stream: dict[str, Any]) -> list[StoredChannel]:
     described = (_first(stream["info"], "desc", "channels") or {}).get("channel", [])
-    signals = []
+    channels = []
     for index, row in enumerate(stream["time_series"].T):
         about = described[index] if index < len(described) else None
         label = _first(about, "label") or _first(about, "name") or f"#{index + 1}"
         typed = _first(about, "type") or ""
         kind = EOG if typed.upper() == "EOG" else kind_by_name(typed) or ""
-        signals.append(StoredChannel(label, row.view, _first(about, "unit") or "", kind))
-    return signals
+        channels.append(StoredChannel(label, row.view, _first(about, "unit") or "", kind))
+    return channels
 
 
 def _marks(stream: dict[str, Any]) -> list[tuple[float, str]]:
@@ -124,8 +122,6 @@ def _placed(
 
 
 def _smoothed(times: np.ndarray, step: float, span_s: float = 4.0) -> np.ndarray:
-    from scipy.ndimage import uniform_filter1d
-
     steady = step * np.arange(len(times))
     lateness = uniform_filter1d(times - times[0] - steady, max(round(span_s / step), 1), mode="reflect")
     return np.maximum.accumulate(times[0] + steady + lateness)

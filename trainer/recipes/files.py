@@ -5,14 +5,14 @@ import glob
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from edge.model.ready import ready_folder
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build, choose, read_toml
-from trainer.recipes.recipe import LABEL_FIELDS, RULES, Recipe
+from trainer.recipes.recipe import LABEL_FIELDS, NAME, RULES, Recipe
 
 FORMAT_VERSION = 1
 _MAY_BE_PATHS = ("device", "montage", "intervals", "ratings")
@@ -74,18 +74,15 @@ def _checked(table: Mapping[str, Any], where: str) -> dict[str, Any]:
 def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A recipe's paths count from its own folder."""
 
-    def beside(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        there = glob.glob(glob.escape(str(folder / value)).replace("{name}", "*"))
+    def beside(value: str) -> str:
+        there = glob.glob(glob.escape(str(folder / value)).replace(NAME, "*"))
         return str(folder / value) if any(map(os.path.isfile, there)) else value
 
     def pattern_beside(pattern: str) -> str:
         root = glob.escape(str(folder)) if glob.has_magic(pattern) else folder
         return pattern if pattern.startswith(("$", "~")) else os.path.join(root, pattern)
 
-    table |= {key: beside(table[key]) for key in _MAY_BE_PATHS if key in table}
-    table["settings"] = {key: beside(value) for key, value in table.get("settings", {}).items()}
+    table = _with_paths(table, beside)
     return table | {"recordings": list(map(pattern_beside, table.get("recordings", ())))}
 
 
@@ -109,15 +106,19 @@ def as_table(recipe: Recipe) -> dict[str, Any]:
 def portable(recipe: Recipe, recordings: Sequence[str]) -> dict[str, Any]:
     """What a model keeps: enough to rebuild it in the recordings' folder, and no path of this machine."""
 
-    def name_only(value: Any) -> Any:
-        is_path = isinstance(value, str) and (os.path.isabs(value) or value.startswith("~"))
-        return Path(value).name if is_path else value
+    def name_only(value: str) -> str:
+        return Path(value).name if os.path.isabs(value) or value.startswith("~") else value
 
     table = as_table(dataclasses.replace(recipe, recordings=tuple(recordings)))
-    table |= {key: name_only(table[key]) for key in _MAY_BE_PATHS if key in table}
-    if "settings" in table:
-        table["settings"] = {key: name_only(value) for key, value in table["settings"].items()}
-    return {"format": FORMAT_VERSION} | table
+    return {"format": FORMAT_VERSION} | _with_paths(table, name_only)
+
+
+def _with_paths(table: dict[str, Any], changed: Callable[[str], str]) -> dict[str, Any]:
+    """The table with `changed` applied to every text that may be a path."""
+    table = table | {key: changed(table[key]) for key in _MAY_BE_PATHS if key in table}
+    if settings := table.get("settings"):
+        table["settings"] = {key: changed(v) if isinstance(v, str) else v for key, v in settings.items()}
+    return table
 
 
 def to_toml(table: Mapping[str, Any]) -> str:

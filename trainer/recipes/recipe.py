@@ -14,6 +14,7 @@ Classes = str | dict[str, str]  # "T1=left,T2=right" or {T1 = "left", T2 = "righ
 
 RULES = ("events", "files", "reaction_times", "intervals", "ratings")  # at most one is given
 LABEL_FIELDS = (*RULES, "window", "thresholds", "four_classes")
+NAME = "{name}"  # in a label table's path, the recording's file name without its extension
 
 
 @dataclass(frozen=True)

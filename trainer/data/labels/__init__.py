@@ -19,7 +19,7 @@ _LONGEST_TRIAL_S = 4.0
 _STIMULI = (STIMULUS, "252")  # Cao 2019 has one code for each side
 
 
-def complete(recipe: Recipe, first: Recording) -> Recipe:
+def _complete(recipe: Recipe, first: Recording) -> Recipe:
     """The recipe with the rule that the first recording implies, where it names none."""
     if given := [f"--{name.replace('_', '-')}" for name in RULES if getattr(recipe, name) is not None]:
         if len(given) > 1:
@@ -37,7 +37,8 @@ def complete(recipe: Recipe, first: Recording) -> Recipe:
 
 
 def make_rule(recipe: Recipe, first: Recording, several: bool) -> Rule:
-    """The rule of a recipe that `complete` has seen."""
+    """The rule that the recipe asks for, or else the one that the first recording implies."""
+    recipe = _complete(recipe, first)
     if recipe.four_classes and recipe.reaction_times is None:
         raise InputError("--four-classes goes with --reaction-times; add that or drop this")
     if recipe.thresholds is not None and recipe.reaction_times is None and recipe.ratings is None:
@@ -54,7 +55,7 @@ def make_rule(recipe: Recipe, first: Recording, several: bool) -> Rule:
 def _cut_epochs(recipe: Recipe, first: Recording) -> Rule:
     length_s = first.duration_s / len(first.epochs)
     if recipe.files is not None:
-        return marks.FileNames(_patterns(recipe), length_s, "epochs")
+        return marks.FileNames(_patterns(recipe), 0.0, length_s, "epochs")
     if any(getattr(recipe, name) is not None for name in RULES if name != "events"):
         raise InputError(f"{first.name} is already cut into epochs; label it by --events, --files or nothing")
     window = (0.0, length_s) if recipe.window is None else _range(recipe)
@@ -75,7 +76,7 @@ def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
     if recipe.events is not None:
         return marks.Events(_codes(recipe), 0.0, window_s, "states")
     if recipe.files is not None:
-        return marks.FileNames(_patterns(recipe), window_s)
+        return marks.FileNames(_patterns(recipe), 0.0, window_s)
     if recipe.intervals is not None:
         return tables.Intervals(recipe.intervals, window_s, several)
     if recipe.ratings is not None:

@@ -4,12 +4,11 @@ import math
 from bisect import bisect
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from edge.recorder.marks import LABEL
 from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import some
 from trainer.data.dataset import Kind
-from trainer.data.labels.rule import Span
 from trainer.readers.recording import Event, Recording
 
 _LISTED = 30  # event codes named in a message
@@ -25,16 +24,17 @@ def codes_of(event: Event) -> list[str]:
     return [same_code(name) for name in event.names]
 
 
-def _trial(recording: Recording, event: Event, start_s: float, stop_s: float, label: str) -> Span:
-    """Empty, and so counted as lost, if a break between the cue and the window leaves their distance unknown."""
+def _span(recording: Recording, event: Event, label: str, kind: Kind, start_s: float, stop_s: float) -> Event:
+    """A state lasts as long as its event. A trial is empty, and so lost, if a break parts it from its cue."""
+    if kind != "trials":
+        return Event(event.onset_s, label, event.duration_s)
     first, last = ((event.onset_s + s) * recording.rate_hz for s in (min(start_s, 0), max(stop_s, 0)))
     broken = bisect(recording.breaks, first + 0.5) != bisect(recording.breaks, last - 0.5)
-    return Span(event.onset_s + start_s, event.onset_s + (start_s if broken else stop_s), label)
+    return Event(event.onset_s + start_s, label, 0.0 if broken else stop_s - start_s)
 
 
 def list_codes(found: list[str]) -> str:
-    more = f" and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
-    return f"events found: {', '.join(found[:_LISTED])}{more}" if found else "the recordings hold no events"
+    return f"events found: {some(found, _LISTED)}" if found else "the recordings hold no events"
 
 
 def _coded(recording: Recording, class_of: dict[str, str]) -> list[tuple[Event, str]]:
@@ -54,7 +54,7 @@ def _coded(recording: Recording, class_of: dict[str, str]) -> list[tuple[Event, 
 
 @dataclass(frozen=True)
 class _Coded:
-    """Codes that stand for classes, and the part of each marked stretch that is used."""
+    """Codes or patterns that stand for classes, and the part of each marked stretch that is used."""
 
     class_of: dict[str, str]
     start_s: float  # from the event, or from an epoch's first sample
@@ -75,11 +75,9 @@ class Events(_Coded):
 
     kind: Kind = "trials"
 
-    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+    def spans(self, recording: Recording) -> list[Event]:
         return [
-            _trial(recording, event, self.start_s, self.stop_s, label)
-            if self.kind == "trials"
-            else Span(event.onset_s, event.onset_s + event.duration_s, label)
+            _span(recording, event, label, self.kind, self.start_s, self.stop_s)
             for event, label in _coded(recording, self.class_of)
         ]
 
@@ -95,19 +93,13 @@ class Events(_Coded):
 
 
 @dataclass(frozen=True)
-class FileNames:
+class FileNames(_Coded):
     """One state for a whole file, by the pattern that its name (or the end of its path) matches."""
 
-    class_of: dict[str, str]
-    window_s: float
     kind: Kind = "states"
 
-    @property
-    def classes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.class_of.values()))
-
-    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
-        parts = path.absolute().parts if path else (recording.name,)
+    def spans(self, recording: Recording) -> list[Event]:
+        parts = recording.path.parts if recording.path else (recording.name,)
         matched = {
             label
             for pattern, label in self.class_of.items()
@@ -118,7 +110,7 @@ class FileNames:
                 f"{parts[-1]} matches the --files patterns of both {' and '.join(sorted(matched))}; "
                 "make the patterns narrower"
             )
-        return [Span(0.0, recording.duration_s, label) for label in matched]
+        return [Event(0.0, label, recording.duration_s) for label in matched]
 
     def explain_nothing(self, found: list[str]) -> str:
         return (
@@ -136,17 +128,10 @@ class Recorded:
     start_s: float = 0.0
     classes: tuple[str, ...] = ()
 
-    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+    def spans(self, recording: Recording) -> list[Event]:
+        stop_s = self.start_s + self.window_s
         return [
-            _trial(
-                recording,
-                event,
-                self.start_s,
-                min(event.duration_s or math.inf, self.start_s + self.window_s),
-                label,
-            )
-            if self.kind == "trials"
-            else Span(event.onset_s, event.onset_s + event.duration_s, label)
+            _span(recording, event, label, self.kind, self.start_s, min(event.duration_s or math.inf, stop_s))
             for event in recording.events
             if event.code.startswith(LABEL) and (label := event.code.removeprefix(LABEL))
         ]
@@ -161,7 +146,7 @@ class CutEpochs(_Coded):
 
     kind: Kind = "epochs"
 
-    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+    def spans(self, recording: Recording) -> list[Event]:
         if not recording.epochs:
             raise InputError(
                 f"{recording.name} is continuous, but the labels are those of cut epochs; use one kind"
@@ -176,7 +161,7 @@ class CutEpochs(_Coded):
         for index, epoch in enumerate(recording.epochs):
             code = same_code(epoch.label or "")
             if label := (self.class_of.get(code) if self.class_of else code):
-                spans.append(Span(index * length_s + self.start_s, index * length_s + self.stop_s, label))
+                spans.append(Event(index * length_s + self.start_s, label, self.window_s))
         return spans
 
     def explain_nothing(self, found: list[str]) -> str:

@@ -2,14 +2,13 @@
 
 from bisect import bisect
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from trainer.data.dataset import Kind
 from trainer.data.labels.marks import codes_of, list_codes
-from trainer.data.labels.rule import ALERT, DROWSY, Span
-from trainer.readers.recording import Recording
+from trainer.data.labels.rule import ALERT, DROWSY
+from trainer.readers.recording import Event, Recording
 
 FASTEST_S = 0.1  # nobody reacts sooner: the hand was already moving
 MEAN_OVER_S = 90.0
@@ -56,7 +55,7 @@ class ReactionTimes:
     def classes(self) -> tuple[str, ...]:
         return FOUR_CLASSES if self.four_classes else (ALERT, DROWSY)
 
-    def spans(self, recording: Recording, path: Path | None) -> list[Span]:
+    def spans(self, recording: Recording) -> list[Event]:
         onsets_s, clocks_s, times_s = trials(recording, self.stimuli, self.responses).T
         if not len(times_s):
             return []
@@ -67,10 +66,9 @@ class ReactionTimes:
             if low_s < time_s < high_s or low_s < mean_s < high_s:
                 continue
             drowsy, slow = bool(mean_s >= high_s), bool(time_s >= high_s)
-            if self.four_classes:
-                spans.append(Span(onset_s - self.window_s, onset_s, FOUR_CLASSES[2 * drowsy + slow]))
-            elif drowsy == slow:
-                spans.append(Span(onset_s - self.window_s, onset_s, DROWSY if drowsy else ALERT))
+            if self.four_classes or drowsy == slow:
+                label = self.classes[2 * drowsy + slow if self.four_classes else drowsy]
+                spans.append(Event(onset_s - self.window_s, label, self.window_s))
         return spans
 
     def explain_nothing(self, found: list[str]) -> str:

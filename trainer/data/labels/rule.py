@@ -1,20 +1,11 @@
 """What every labelling rule is: something that marks spans of a recording's time with a class."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Protocol
 
 from trainer.data.dataset import Kind
-from trainer.readers.recording import Recording
+from trainer.readers.recording import Event, Recording
 
 ALERT, DROWSY = "alert", "drowsy"
-
-
-@dataclass(frozen=True)
-class Span:
-    start_s: float
-    stop_s: float
-    label: str
 
 
 class Rule(Protocol):
@@ -28,7 +19,8 @@ class Rule(Protocol):
     def classes(self) -> tuple[str, ...]:
         """In the model's order; empty where only the recordings can tell."""
 
-    def spans(self, recording: Recording, path: Path | None) -> list[Span]: ...
+    def spans(self, recording: Recording) -> list[Event]:
+        """The labelled stretches of time, each with its class as its code."""
 
     def explain_nothing(self, found: list[str]) -> str:
         """Why no window got a label, given the event codes that the recordings hold."""

@@ -1,7 +1,6 @@
-"""What each column of a text recording is: by its name, by the program's known layout, or by its values."""
+"""What each column of a text recording is: by its name, by the program's known order, or by its values."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,50 +23,36 @@ _RATE = re.compile(
 )
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|[_/ ]([uµμmn]V|V))")
 
-
 _OPENBCI_RATES_HZ = {4: 200.0, 8: 250.0, 16: 125.0}
 
 
-@dataclass(eq=False)
-class Role:
-    label: str
-    kind: str = ""  # empty for what may be EEG
-    unit: str = ""
-
-
-@dataclass
-class ColumnPlan:
-    roles: list[Role]
-    stated_rate_hz: float | None = None
-    usual_rate_hz: float | None = None  # of the device that writes this layout
-
-
-def plan_columns(rows: Rows) -> ColumnPlan:
-    notes = "".join(rows.layout.preamble)
-    names = rows.layout.header or _emotiv_labels(notes) or []
+def name_columns(rows: Rows) -> None:
+    """Give each column its label, kind and unit, and the table its rates."""
+    notes = "".join(rows.dialect.preamble)
+    names = rows.dialect.header or _emotiv_labels(notes) or []
     names = names + [""] * (len(rows.columns) - len(names))
-    plan = ColumnPlan([_by_name(name, column) for name, column in zip(names, rows.columns, strict=False)])
+    for name, column in zip(names, rows.columns, strict=False):
+        _by_name(name, column)
     if stated := _RATE.search(notes):
-        plan.stated_rate_hz = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
+        rows.stated_rate_hz = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
     openbci = "%OpenBCI" in notes or "%OBCI" in notes
     if openbci and not any(names):
-        _as_old_openbci(plan, rows, notes)
+        _as_old_openbci(rows, notes)
     elif not openbci:
-        _as_brainflow(plan, rows)
-        _by_values(plan, rows)
-    eeg = [role for role in plan.roles if not (role.kind or kind_by_name(role.label))]
-    muse = {"TP9", "AF7", "AF8", "TP10"} == {role.label for role in eeg}
-    if openbci or muse or any(role.label.startswith(("EXG Channel", "EEG.")) for role in eeg):
-        plan.usual_rate_hz = plan.usual_rate_hz or (
+        _as_brainflow(rows)
+        _by_values(rows)
+    eeg = [column for column in rows.columns if not (column.kind or kind_by_name(column.label))]
+    muse = {"TP9", "AF7", "AF8", "TP10"} == {column.label for column in eeg}
+    if openbci or muse or any(column.label.startswith(("EXG Channel", "EEG.")) for column in eeg):
+        rows.usual_rate_hz = rows.usual_rate_hz or (
             256.0 if muse else _OPENBCI_RATES_HZ.get(len(eeg) * openbci)
         )
-        for role in eeg:
-            role.unit = role.unit or "uV"
-    for number, role in enumerate(eeg, start=1):
-        role.label = role.label or f"#{number}"
-    for number, role in enumerate(plan.roles, start=1):
-        role.label = role.label or f"column {number}"
-    return plan
+        for column in eeg:
+            column.unit = column.unit or "uV"
+    for number, column in enumerate(eeg, start=1):
+        column.label = column.label or f"#{number}"
+    for number, column in enumerate(rows.columns, start=1):
+        column.label = column.label or f"column {number}"
 
 
 def _emotiv_labels(notes: str) -> list[str] | None:
@@ -76,7 +61,7 @@ def _emotiv_labels(notes: str) -> list[str] | None:
     return found[1].split() if found else None
 
 
-def _by_name(name: str, column: Column) -> Role:
+def _by_name(name: str, column: Column) -> None:
     label, unit = re.sub(r"^RAW_", "", name), ""  # Mind Monitor's RAW_TP9
     if split := _UNIT_IN_NAME.fullmatch(label):
         stated = split[2] or split[3]
@@ -86,29 +71,27 @@ def _by_name(name: str, column: Column) -> Role:
     if twin and derivation(twin[1])[0]:
         label = twin[1]
     kind = kind_by_name(label) or ""
-    if kind == MARKER_NOTE:
-        return Role(label, kind)
-    if kind not in (CLOCK, COUNTER, TRIGGER):
+    if kind not in (CLOCK, COUNTER, TRIGGER, MARKER_NOTE):
         kind = ""  # the rules for every format will see to it
     if column.is_text and derivation(label)[0]:
         kind = ""  # an electrode, whose unreadable cells will be named
-    elif column.is_text and kind != CLOCK and kind != TRIGGER:
+    elif column.is_text and kind in ("", COUNTER):
         first = next(cell for cell in column.text if cell)  # type: ignore[union-attr]
         kind = CLOCK if re.search(r"\d:\d\d:\d\d", first) else TRIGGER if _is_words(column) else "text"
     elif not derivation(label)[0] and column.text is None and np.isnan(column.numbers).all():
         kind = "empty"
-    return Role(label, kind, unit)
+    column.label, column.kind, column.unit = label, kind, unit
 
 
 def _is_words(column: Column) -> bool:
     return column.text is not None and 1 < len(set(column.text)) <= min(_MOST_CODES, len(column.text) // 4)
 
 
-def _as_brainflow(plan: ColumnPlan, rows: Rows) -> None:
+def _as_brainflow(rows: Rows) -> None:
     """Columns that are BrainFlow's rows: all of them with no header, or some of them under their numbers."""
-    header = rows.layout.header
+    header = rows.dialect.header
     if header is None:
-        row_of = {index: index for index in range(rows.layout.width)}
+        row_of = {index: index for index in range(rows.dialect.width)}
     else:
         row_of = {index: int(name) for index, name in enumerate(header) if name.isdecimal()}
     clocks = [row for index, row in row_of.items() if _is_unix_time(rows.columns[index].numbers)]
@@ -116,11 +99,11 @@ def _as_brainflow(plan: ColumnPlan, rows: Rows) -> None:
         return
     if header is None and not _fits(board, [column.numbers for column in rows.columns[: clocks[0]]]):
         return
-    plan.usual_rate_hz = board.rate_hz
+    rows.usual_rate_hz = board.rate_hz
     kinds = {board.counter: COUNTER, clocks[0]: CLOCK, clocks[0] + 1: TRIGGER} | dict.fromkeys(board.eeg, "")
-    for index, role in enumerate(plan.roles):
-        if index in row_of and not rows.columns[index].is_text:
-            role.kind, role.unit = kinds.get(row_of[index], AUXILIARY), "uV"
+    for index, column in enumerate(rows.columns):
+        if index in row_of and not column.is_text:
+            column.kind, column.unit = kinds.get(row_of[index], AUXILIARY), "uV"
 
 
 def _fits(board: Board, before_time: list[np.ndarray]) -> bool:
@@ -138,49 +121,49 @@ def _is_unix_time(values: np.ndarray) -> bool:
     return any(_UNIX_SECONDS[0] < middle / scale < _UNIX_SECONDS[1] for scale in (1, 1e3, 1e6, 1e9))
 
 
-def _as_old_openbci(plan: ColumnPlan, rows: Rows, notes: str) -> None:
+def _as_old_openbci(rows: Rows, notes: str) -> None:
     """A counter, the EEG, the accelerometer or other inputs, and perhaps times."""
     stated = re.search(r"Number of channels\W+(\d+)", notes)
     measured = sum(
         not column.is_text and not _is_unix_time(column.numbers)
-        for column in rows.columns[1 : rows.layout.width]
+        for column in rows.columns[1 : rows.dialect.width]
     )
     count = (
         int(stated[1]) if stated else max((n for n in _OPENBCI_RATES_HZ if n <= measured), default=measured)
     )
-    for index, (role, column) in enumerate(zip(plan.roles, rows.columns, strict=True)):
+    for index, column in enumerate(rows.columns):
         if index == 0:
-            role.kind = COUNTER
+            column.kind = COUNTER
         elif index <= count:
-            role.kind = ""
-        elif not role.kind:
-            role.kind = CLOCK if _is_unix_time(column.numbers) else AUXILIARY
+            column.kind = ""
+        elif not column.kind:
+            column.kind = CLOCK if _is_unix_time(column.numbers) else AUXILIARY
     every_other = np.median(np.diff(rows.columns[0].numbers, prepend=0)) == 2
-    if count == 16 and plan.stated_rate_hz == 250 and every_other:
-        plan.stated_rate_hz = None
+    if count == 16 and rows.stated_rate_hz == 250 and every_other:
+        rows.stated_rate_hz = None
         rows.warnings.append(
             "the header's 250 Hz was not believed: the counter shows two packets to a sample"
         )
 
 
-def _by_values(plan: ColumnPlan, rows: Rows) -> None:
+def _by_values(rows: Rows) -> None:
     """Columns whose name tells nothing, and whose values are plainly not EEG."""
     unknown = [
-        (role, column.numbers)
-        for role, column in zip(plan.roles, rows.columns, strict=True)
-        if not (role.kind or role.unit or derivation(role.label)[0])
-        and kind_by_name(role.label) in (None, EOG)
+        column
+        for column in rows.columns
+        if not (column.kind or column.unit or derivation(column.label)[0])
+        and kind_by_name(column.label) in (None, EOG)
     ]
-    for role, values in unknown:
-        role.kind = _kind_of_values(values, named=bool(re.search(r"(?i)(ch|e[ex]g).*\d", role.label)))
-    nameless = [
-        (role, values) for role, values in unknown if not role.kind and not role.label.strip("0123456789")
-    ]
-    count = _leading_eeg([values for _, values in nameless])
-    for role, _ in nameless[count:]:
-        role.kind = AUXILIARY
-    if count and len(nameless) < rows.layout.width and rows.layout.header is None:
-        first, last = (plan.roles.index(nameless[at][0]) + 1 for at in (0, count - 1))
+    for column in unknown:
+        column.kind = _kind_of_values(
+            column.numbers, named=bool(re.search(r"(?i)(ch|e[ex]g).*\d", column.label))
+        )
+    nameless = [column for column in unknown if not column.kind and not column.label.strip("0123456789")]
+    count = _leading_eeg([column.numbers for column in nameless])
+    for column in nameless[count:]:
+        column.kind = AUXILIARY
+    if count and len(nameless) < rows.dialect.width and rows.dialect.header is None:
+        first, last = (rows.columns.index(nameless[at]) + 1 for at in (0, count - 1))
         rows.warnings.append(
             f"the columns have no names; by their values, {count} from column {first} to {last} were taken for "
             "EEG (a - in --montage leaves one out)"

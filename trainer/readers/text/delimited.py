@@ -59,12 +59,16 @@ def is_blank(cells: list[str]) -> bool:
     return not any(cell.strip() for cell in cells)
 
 
+def is_void(cells: list[str]) -> bool:
+    return all(cell.strip(" []()") in ("", "-") for cell in cells)
+
+
 def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "%", "//", "```")) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
 def sniff(lines: list[str], numeric: bool) -> Dialect:
-    """The layout of the table in a file's first lines. A `numeric` one is mostly numbers, and may lack a header."""
+    """The dialect of the table in a file's first lines. A `numeric` one is mostly numbers, and may lack a header."""
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
     splits = {d: [cells_of(line, d) for line in lines] for d in (declared[1] if declared else _DELIMITERS)}
     delimiter = max(splits, key=lambda candidate: _fit(splits[candidate], candidate))
@@ -138,19 +142,12 @@ def _first_values(body: dict[int, list[str]], width: int, numeric: bool) -> int:
 def _names_columns(cells: list[str], width: int, commented: bool) -> bool:
     if commented:
         return len(cells) == width > 1 and _filled(cells) == width
-    return (
-        len(cells) >= width - 1
-        and (width == 1 or 2 * _filled(cells) >= width)
-        and len(cells) >= min(width, 2)
-    )
+    return len(cells) >= max(width - 1, min(width, 2)) and (width == 1 or 2 * _filled(cells) >= width)
 
 
 def _gives_units(cells: list[str]) -> bool:
-    if all(cell.strip("[]()") in ("", "-") for cell in cells):
-        return True
-    return any(re.fullmatch(r"[\[(]?([uµμmn]?V|m?s|sec)[\])]?", cell) for cell in cells) and all(
-        len(cell) <= 6 for cell in cells
-    )
+    some_unit = any(re.fullmatch(r"[\[(]?([uµμmn]?V|m?s|sec)[\])]?", cell) for cell in cells)
+    return is_void(cells) or (some_unit and all(len(cell) <= 6 for cell in cells))
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:

@@ -10,10 +10,17 @@ from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import TRIGGER, kind_by_name
 from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import MAX_RATE_HZ
-from trainer.readers.text.columns import CLOCK, COUNTER, ColumnPlan, Role, plan_columns
+from trainer.readers.text.columns import CLOCK, COUNTER, name_columns
 from trainer.readers.text.rows import UPRIGHT, Column, Rows, read_rows
 from trainer.readers.timeline import BRIDGED_SAMPLES
-from trainer.readers.timestamps import Clock, counter_losses, nominal_rate, read_clock, rough_step
+from trainer.readers.timestamps import (
+    Clock,
+    counter_losses,
+    nominal_rate,
+    read_clock,
+    rough_step,
+    settled_rate,
+)
 
 _DISAGREEMENT = 0.05  # between a stated rate and the clock's; a computer's clock is not that far out
 _SLOWEST_STEP_S = 0.25  # no EEG is sampled at under 4 Hz, so a longer step is in a smaller unit
@@ -21,38 +28,39 @@ _SLOWEST_STEP_S = 0.25  # no EEG is sampled at under 4 Hz, so a longer step is i
 
 def read(path: Path, options: ReadOptions) -> FileContents:
     rows = read_rows(path)
-    plan = plan_columns(rows)
-    _fold_marker_rows(rows, plan)
-    columns = list(zip(plan.roles, rows.columns, strict=True))
-    source = FileContents([], warnings=rows.warnings)
-    for role, column in columns:
-        if role.kind == TRIGGER and column.text is not None:
-            source.signals.append(StoredChannel(role.label, column.text.view, kind=TRIGGER))
-        elif role.kind != "empty":
-            source.signals.append(StoredChannel(role.label, column.numbers.view, role.unit, role.kind))
-        if not (role.kind or kind_by_name(role.label)) and column.text is not None:
+    name_columns(rows)
+    _fold_marker_rows(rows)
+    contents = FileContents([], warnings=rows.warnings)
+    for column in rows.columns:
+        if column.kind == TRIGGER and column.text is not None:
+            contents.channels.append(StoredChannel(column.label, column.text.view, kind=TRIGGER))
+        elif column.kind != "empty":
+            contents.channels.append(
+                StoredChannel(column.label, column.numbers.view, column.unit, column.kind)
+            )
+        if not (column.kind or kind_by_name(column.label)) and column.text is not None:
             wrong = np.flatnonzero(np.isnan(column.numbers) & (column.text != ""))
-            source.warnings.append(
-                f"{role.label} has {len(wrong)} cells that are not numbers, such as {column.text[wrong[0]]!r} "
+            contents.warnings.append(
+                f"{column.label} has {len(wrong)} cells that are not numbers, such as {column.text[wrong[0]]!r} "
                 f"in row {wrong[0] + 1} of the samples; they count as missing"
             )
-    if len(rows.columns[0].numbers) < sum(not role.kind for role in plan.roles) > 16:
+    if len(rows.columns[0].numbers) < sum(not column.kind for column in rows.columns) > 16:
         raise InputError(f"it has more columns than rows; {UPRIGHT}")
-    known_hz = plan.stated_rate_hz or options.rate_hz
-    clocks = sorted((pair for pair in columns if pair[0].kind == CLOCK), key=lambda pair: pair[1].is_text)
-    clock = next(filter(None, (_clock(role, column, known_hz) for role, column in clocks)), None)
-    source.rate_hz = _rate(plan, clock, options, source.warnings)
-    if source.rate_hz:
-        gaps = dict.fromkeys(rows.joins, 0.0) | _counter_gaps(columns, source.rate_hz, source.warnings)
+    known_hz = rows.stated_rate_hz or options.rate_hz
+    clocks = sorted((c for c in rows.columns if c.kind == CLOCK), key=lambda column: column.is_text)
+    clock = next(filter(None, (_clock(column, known_hz) for column in clocks)), None)
+    contents.rate_hz = _rate(rows, clock, options)
+    if contents.rate_hz:
+        gaps = dict.fromkeys(rows.joins, 0.0) | _counter_gaps(rows, contents.rate_hz)
         gaps |= clock.gaps if clock else {}
-        source.gaps = {row / source.rate_hz: missing for row, missing in gaps.items()}
-    return source
+        contents.gaps = {row / contents.rate_hz: missing for row, missing in gaps.items()}
+    return contents
 
 
-def _fold_marker_rows(rows: Rows, plan: ColumnPlan) -> None:
+def _fold_marker_rows(rows: Rows) -> None:
     """A row that has only a marker, as Mind Monitor writes them, is no sample: the marker goes to the next."""
-    measured = [column for role, column in zip(plan.roles, rows.columns, strict=True) if not role.kind]
-    marks = [column for role, column in zip(plan.roles, rows.columns, strict=True) if role.kind == TRIGGER]
+    measured = [column for column in rows.columns if not column.kind]
+    marks = [column for column in rows.columns if column.kind == TRIGGER]
     notes = [column.text for column in marks if column.text is not None]
     if not measured or not notes:
         return
@@ -71,7 +79,7 @@ def _fold_marker_rows(rows: Rows, plan: ColumnPlan) -> None:
         column.text = None if column.text is None else column.text[~alone]
 
 
-def _clock(role: Role, column: Column, rate_hz: float | None) -> Clock | None:
+def _clock(column: Column, rate_hz: float | None) -> Clock | None:
     times = _times_of_day(column.text) if column.text is not None and column.is_text else column.numbers
     known = np.isfinite(times)
     if known.sum() < max(2, len(times) / 1000):
@@ -82,7 +90,7 @@ def _clock(role: Role, column: Column, rate_hz: float | None) -> Clock | None:
         return None
     if column.is_text:
         return read_clock(times)
-    if re.search(r"(?i)(?<![a-z])(ms|msec|milli\w*)\b|[a-z]Ms$", role.label):
+    if re.search(r"(?i)(?<![a-z])(ms|msec|milli\w*)\b|[a-z]Ms$", column.label):
         return read_clock(times / 1e3)
     if step == 1 and times[0] < 1e11 and rate_hz != 1000:
         return None  # milliseconds at 1000 Hz, or a count of samples at any rate
@@ -104,36 +112,34 @@ def _times_of_day(cells: np.ndarray) -> np.ndarray:
     return seconds + half_day * np.cumsum(wraps)
 
 
-def _rate(plan: ColumnPlan, clock: Clock | None, options: ReadOptions, warnings: list[str]) -> float | None:
-    rate_hz = plan.stated_rate_hz or options.rate_hz
+def _rate(rows: Rows, clock: Clock | None, options: ReadOptions) -> float | None:
+    rate_hz = rows.stated_rate_hz or options.rate_hz
     if clock is None:
-        if rate_hz is None and plan.usual_rate_hz:
-            warnings.append(f"took the board's usual rate, {plan.usual_rate_hz:g} Hz (--rate overrides it)")
-        return rate_hz or plan.usual_rate_hz
+        if rate_hz is None and rows.usual_rate_hz:
+            rows.warnings.append(
+                f"took the board's usual rate, {rows.usual_rate_hz:g} Hz (--rate overrides it)"
+            )
+        return rate_hz or rows.usual_rate_hz
     measured, is_round = nominal_rate(clock)
     if rate_hz is not None:
-        if abs(measured / rate_hz - 1) > _DISAGREEMENT:
-            rate_hz = options.rate_hz or rate_hz  # a file at odds with itself is for the user to settle
-        if abs(measured / rate_hz - 1) > _DISAGREEMENT:
-            warnings.append(
-                f"read at {rate_hz:g} Hz, but the timestamps give {measured:g} Hz (--rate settles it)"
-            )
-        return rate_hz
-    if plan.usual_rate_hz and abs(measured / plan.usual_rate_hz - 1) < _DISAGREEMENT and not clock.exact:
-        return plan.usual_rate_hz
+        return settled_rate(rate_hz, measured, options.rate_hz, _DISAGREEMENT, rows.warnings)
+    if rows.usual_rate_hz and abs(measured / rows.usual_rate_hz - 1) < _DISAGREEMENT and not clock.exact:
+        return rows.usual_rate_hz
     if not is_round:
-        warnings.append(f"the timestamps give {measured:g} Hz, which is no usual rate; --rate overrides it")
+        rows.warnings.append(
+            f"the timestamps give {measured:g} Hz, which is no usual rate; --rate overrides it"
+        )
     return measured
 
 
-def _counter_gaps(
-    columns: list[tuple[Role, Column]], rate_hz: float, warnings: list[str]
-) -> dict[int, float]:
+def _counter_gaps(rows: Rows, rate_hz: float) -> dict[int, float]:
     gaps: dict[int, float] = {}
-    for role, column in columns:
-        counts = role.kind == COUNTER or (role.kind == CLOCK and kind_by_name(role.label) == CLOCK)
+    for column in rows.columns:
+        counts = column.kind == COUNTER or (column.kind == CLOCK and kind_by_name(column.label) == CLOCK)
         if counts and (losses := counter_losses(column.numbers)):
             gaps |= {row: lost / rate_hz for row, lost in losses.items() if lost > BRIDGED_SAMPLES}
             if short := sum(lost for lost in losses.values() if lost <= BRIDGED_SAMPLES):
-                warnings.append(f"{role.label} shows {short} samples lost a few at a time; these are no gaps")
+                rows.warnings.append(
+                    f"{column.label} shows {short} samples lost a few at a time; these are no gaps"
+                )
     return gaps

@@ -16,10 +16,11 @@ import numpy as np
 import pandas as pd
 
 from firmware_bridge.support.errors import InputError
-from firmware_bridge.support.text import LEGACY, LEGACY_WARNING, encoding_of, is_legacy
+from firmware_bridge.support.text import LEGACY, LEGACY_WARNING, counted, encoding_of, is_legacy
 from trainer.readers.channels import kind_by_name
-from trainer.readers.contents import code_text, counted
-from trainer.readers.limits import MAX_SIGNALS, check_size
+from trainer.readers.contents import code_text
+from trainer.readers.formats import unzipped
+from trainer.readers.limits import MAX_CHANNELS, check_size
 from trainer.readers.text import delimited
 from trainer.readers.text.delimited import Dialect, cells_of, clean_cell
 
@@ -29,13 +30,16 @@ _LONGEST_LINE = 2**16
 _COMMA_FOR_BOTH = re.compile(r"[\d,]+(, -?\d+,\d+){2}")  # the OpenBCI GUI, with decimal commas
 _SD_CARD_ROW = re.compile(r"[0-9A-F]{2}(,[0-9A-F]{6}){8}")
 _CELLS_AT_ONCE = 500_000
-_MOST_DAMAGED = 0.05  # of the rows; beyond it the layout was misjudged, or the file is not one table
+_MOST_DAMAGED = 0.05  # of the rows; beyond it the dialect was misjudged, or the file is not one table
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     numbers: np.ndarray  # NaN where a cell is empty or is not a number
     text: np.ndarray | None  # the cells, if any of them is not a number
+    label: str = ""
+    kind: str = ""  # empty for what may be EEG
+    unit: str = ""
 
     @property
     def is_text(self) -> bool:
@@ -44,16 +48,16 @@ class Column:
 
 @dataclass
 class Rows:
-    layout: Dialect
+    dialect: Dialect
     columns: list[Column] = field(default_factory=list)
     joins: list[int] = field(default_factory=list)  # rows that follow a damaged line or a second header
     warnings: list[str] = field(default_factory=list)
+    stated_rate_hz: float | None = None
+    usual_rate_hz: float | None = None  # of the device that writes such a table
 
 
 def read_rows(path: Path) -> Rows:
-    with open(path, "rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if zipped else open(path, "rb") as file:
+    with unzipped(path) as file:
         start = file.read(2**20)
         encoding = encoding_of(start)
         file.seek(0)
@@ -70,19 +74,19 @@ def read_rows(path: Path) -> Rows:
             lines = (line.replace(", ", ";") for line in lines)
         _check_width(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
         rows = Rows(_aligned(_with_numbered_header(delimited.sniff(head, numeric=True), head), head))
-        _check_width(rows.layout.width)
+        _check_width(rows.dialect.width)
         rows.warnings += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
-        body = head[rows.layout.first_row :]
-        if not zipped and len(head) == delimited.SNIFFED_LINES and body:
+        body = head[rows.dialect.first_row :]
+        if not isinstance(file, gzip.GzipFile) and len(head) == delimited.SNIFFED_LINES and body:
             line_bytes = len("".join(body).encode(encoding, errors="replace")) / len(body)
-            check_size(rows.layout.width, path.stat().st_size / line_bytes)
+            check_size(rows.dialect.width, path.stat().st_size / line_bytes)
         _parse(rows, _sample_lines(rows, chain(body, lines)))
     return rows
 
 
 def _check_width(columns: int) -> None:
-    if columns > MAX_SIGNALS:
-        raise InputError(f"it has more columns than the limit of {MAX_SIGNALS} channels; {UPRIGHT}")
+    if columns > MAX_CHANNELS:
+        raise InputError(f"it has more columns than the limit of {MAX_CHANNELS} channels; {UPRIGHT}")
 
 
 def _lines(file: TextIO) -> Iterator[str]:
@@ -92,62 +96,67 @@ def _lines(file: TextIO) -> Iterator[str]:
         yield line.rstrip("\0\x1a").lstrip("\ufeff")
 
 
-def _with_numbered_header(layout: Dialect, lines: list[str]) -> Dialect:
+def _with_numbered_header(dialect: Dialect, lines: list[str]) -> Dialect:
     """pandas names columns 0, 1, 2, ...; OpenBCI's converter wrote a row of zeros. Neither is a sample."""
-    if layout.header is not None or layout.first_row >= len(lines):
-        return layout
-    first, *later = (cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:6])
+    if dialect.header is not None or dialect.first_row >= len(lines):
+        return dialect
+    first, *later = (cells_of(line, dialect.delimiter) for line in lines[dialect.first_row :][:6])
 
     def counts_up(cells: list[str]) -> bool:
         numbers = [int(cell) for cell in map(code_text, cells) if cell.isdecimal()]
         whole = len(numbers) == sum(map(delimited.is_number, cells)) > 1
         return whole and numbers[0] <= 1 and numbers[1] == numbers[0] + 1 and numbers == sorted(set(numbers))
 
-    zeros = any("OpenBCI" in line for line in layout.preamble) and not "".join(first).strip("0.,")
+    zeros = any("OpenBCI" in line for line in dialect.preamble) and not "".join(first).strip("0.,")
     if zeros or (counts_up(first) and not any(map(counts_up, later))):
         header = None if zeros else list(map(code_text, first))
-        return replace(layout, header=header, first_row=layout.first_row + 1)
-    return layout
+        return replace(dialect, header=header, first_row=dialect.first_row + 1)
+    return dialect
 
 
-def _aligned(layout: Dialect, lines: list[str]) -> Dialect:
+def _aligned(dialect: Dialect, lines: list[str]) -> Dialect:
     """Names that are fewer than the columns would label the wrong ones, or pass for a title."""
-    rows = [cells_of(line, layout.delimiter) for line in lines[layout.first_row :][:3]]
+    rows = [cells_of(line, dialect.delimiter) for line in lines[dialect.first_row :][:3]]
     numbered = [cells[:1] for cells in rows] in ([["0"], ["1"], ["2"]], [["1"], ["2"], ["3"]])
-    if layout.header is None:
-        above = cells_of(layout.preamble[-1], layout.delimiter) if layout.preamble else [""]
-        names = len(above) > 1 and layout.delimiter != " " and not any(map(delimited.is_number, above))
+    if dialect.header is None:
+        above = cells_of(dialect.preamble[-1], dialect.delimiter) if dialect.preamble else [""]
+        names = len(above) > 1 and dialect.delimiter != " " and not any(map(delimited.is_number, above))
         if names and all(above) and not delimited.is_comment(above) and ":" not in above[0]:
             raise InputError(
-                f"line {len(layout.preamble)} names {len(above)} columns but the rows have {layout.width}; "
+                f"line {len(dialect.preamble)} names {len(above)} columns but the rows have {dialect.width}; "
                 "name every column, and write numbers with decimal points"
             )
-    elif len(layout.header) == layout.width - 1 and numbered and not kind_by_name(layout.header[0]):
-        return replace(layout, header=["", *layout.header])  # R leaves its column of row numbers unnamed
-    return layout
+    elif len(dialect.header) == dialect.width - 1 and numbered and not kind_by_name(dialect.header[0]):
+        return replace(dialect, header=["", *dialect.header])  # R leaves its column of row numbers unnamed
+    return dialect
 
 
 def _sample_lines(rows: Rows, lines: Iterator[str]) -> Iterator[str]:
-    layout = rows.layout
-    delimiter, widest = layout.delimiter, _widest(layout)
+    dialect = rows.dialect
+    delimiter, widest = dialect.delimiter, _widest(dialect)
     kept, damaged, previous, last_good = 0, [], "", 0
-    for number, line in enumerate(lines, start=layout.first_row + 1):
+    for number, line in enumerate(lines, start=dialect.first_row + 1):
         if delimiter == " ":
             line = " ".join(line.split()) + line[-1:] * line.endswith("\n")
         width = line.count(delimiter) + 1
         if not (
-            width == layout.width and line[:1] in "-0123456789" and line.endswith("\n") and '"' not in line
+            width == dialect.width and line[:1] in "-0123456789" and line.endswith("\n") and '"' not in line
         ):
             cells = cells_of(line, delimiter)
-            if delimited.is_blank(cells) and (layout.width > 1 or not cells):
+            if delimited.is_blank(cells) and (dialect.width > 1 or not cells):
                 continue
             if delimited.is_comment(cells) or (
-                not any(map(delimited.is_number, cells)) and cells == layout.header
+                not any(map(delimited.is_number, cells)) and cells == dialect.header
             ):
-                rows.joins += [kept] * (cells == layout.header or cells[0].startswith("%"))
+                rows.joins += [kept] * (cells == dialect.header or cells[0].startswith("%"))
                 continue
             too_long = any(cells[widest:]) or line.count('"') % 2
-            if len(cells) < layout.width or too_long or _is_cut(line, previous, layout) or _is_footer(cells):
+            if (
+                len(cells) < dialect.width
+                or too_long
+                or _is_cut(line, previous, dialect)
+                or _is_footer(cells)
+            ):
                 damaged.append(number)
                 rows.joins.append(kept)
                 continue
@@ -157,21 +166,21 @@ def _sample_lines(rows: Rows, lines: Iterator[str]) -> Iterator[str]:
     _report_damage(rows, [n for n in damaged if n < last_good], [n for n in damaged if n > last_good], kept)
 
 
-def _widest(layout: Dialect) -> int:
+def _widest(dialect: Dialect) -> int:
     """Some writers add cells to a few rows only: a marker, or a reading of the accelerometer."""
-    return max(layout.width, len(layout.header)) if layout.header else layout.width + 3
+    return max(dialect.width, len(dialect.header)) if dialect.header else dialect.width + 3
 
 
 def _quoted(cell: str, delimiter: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if delimiter in cell or '"' in cell else cell
 
 
-def _is_cut(line: str, previous: str, layout: Dialect) -> bool:
+def _is_cut(line: str, previous: str, dialect: Dialect) -> bool:
     """Whether a last line with no line end stops inside its last number."""
     if line.endswith("\n") or not previous:
         return False
-    last, usual = (cells_of(text, layout.delimiter)[-1] for text in (line, previous))
-    return layout.decimal in usual and not last.partition(layout.decimal)[2] and last != "0"
+    last, usual = (cells_of(text, dialect.delimiter)[-1] for text in (line, previous))
+    return dialect.decimal in usual and not last.partition(dialect.decimal)[2] and last != "0"
 
 
 def _is_footer(cells: list[str]) -> bool:
@@ -184,7 +193,7 @@ def _report_damage(rows: Rows, inside: list[int], at_end: list[int], kept: int) 
     if len(inside) + len(at_end) > max(_MOST_DAMAGED * kept, 3):
         raise InputError(
             f"{len(inside) + len(at_end)} lines, from line {min(inside + at_end)} on, do not have the "
-            f"{rows.layout.width} cells of the others; save one table, with decimal points"
+            f"{rows.dialect.width} cells of the others; save one table, with decimal points"
         )
     if inside:
         rows.warnings.append(f"left out {counted(len(inside), 'damaged line')}, starting at line {inside[0]}")
@@ -195,16 +204,16 @@ def _report_damage(rows: Rows, inside: list[int], at_end: list[int], kept: int) 
 
 
 def _parse(rows: Rows, lines: Iterator[str]) -> None:
-    layout, widest = rows.layout, _widest(rows.layout)
+    dialect, widest = rows.dialect, _widest(rows.dialect)
     pieces: list[list[Column]] = [[] for _ in range(widest)]
     count = 0
     while chunk := list(islice(lines, _CELLS_AT_ONCE // widest)):
         count += len(chunk)
-        check_size(layout.width, count)
+        check_size(dialect.width, count)
         frame = pd.read_csv(
             io.StringIO("".join(chunk)),
-            sep=layout.delimiter,
-            decimal=layout.decimal,
+            sep=dialect.delimiter,
+            decimal=dialect.decimal,
             header=None,
             names=range(widest),
             index_col=False,
@@ -215,7 +224,7 @@ def _parse(rows: Rows, lines: Iterator[str]) -> None:
             na_values=["", "nan", "NaN"],
         )
         for index in range(widest):
-            pieces[index].append(_column(frame[index], layout.decimal))
+            pieces[index].append(_column(frame[index], dialect.decimal))
     while pieces:
         parts = pieces.pop(0)
         text = None

@@ -2,6 +2,7 @@ import pytest
 
 from firmware_bridge.support.errors import InputError
 from tests.trainer.made_up_recordings import noise
+from trainer.data.inputs import gather
 from trainer.data.labels import make_rule
 from trainer.recipes.recipe import Recipe
 
@@ -12,8 +13,9 @@ CLEAN = [(0, 90, "rest"), (90.5, 180, "task")]
 def spans(folder, text, rule="intervals", several=False, encoding="utf-8", **settings):
     (folder / "drive_labels.csv").write_text(text, encoding=encoding)
     recipe = Recipe(**{rule: "drive_labels.csv"} | settings)
-    found = make_rule(recipe, RECORDING, several).spans(RECORDING, folder / "drive.edf")
-    return [(span.start_s, span.stop_s, span.label) for span in found]
+    (origin,) = gather({str(folder / "drive.edf"): RECORDING}, recipe)
+    found = make_rule(recipe, RECORDING, several).spans(origin.read())
+    return [(span.onset_s, span.end_s, span.code) for span in found]
 
 
 @pytest.mark.parametrize(

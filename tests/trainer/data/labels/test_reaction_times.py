@@ -25,7 +25,7 @@ def answering(times_s):
 
 def labels(recording, **settings):
     rule = make_rule(Recipe(reaction_times="251,252:253", **settings), recording, several=False)
-    return {round(span.stop_s, 3): span.label for span in rule.spans(recording, None)}
+    return {round(span.end_s, 3): span.code for span in rule.spans(recording)}
 
 
 def test_thresholds_follow_the_drivers_own_baseline():
@@ -48,8 +48,8 @@ def test_the_papers_four_classes_include_their_thresholds():
 
 def test_the_window_ends_before_the_hand_moves():
     recording = answering([0.5] * 3)
-    spans = make_rule(Recipe(reaction_times="251:253", window="3"), recording, False).spans(recording, None)
-    assert (spans[0].start_s, spans[0].stop_s) == (17.0, 20.0)
+    spans = make_rule(Recipe(reaction_times="251:253", window="3"), recording, False).spans(recording)
+    assert (spans[0].onset_s, spans[0].end_s) == (17.0, 20.0)
 
 
 def test_unanswered_stimuli_stray_responses_and_gaps():

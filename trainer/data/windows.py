@@ -2,39 +2,34 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from edge.recorder.marks import LABEL
 from trainer.data.channel_plan import ChannelPlan
-from trainer.data.labels.rule import Rule, Span
+from trainer.data.labels.rule import Rule
 from trainer.readers import conform
 from trainer.readers.recording import Event, Recording
 from trainer.readers.timeline import is_bad_span
 
 
 def labelled_windows(
-    recording: Recording, path: Path | None, rule: Rule, layout: ChannelPlan
+    recording: Recording, rule: Rule, plan: ChannelPlan
 ) -> tuple[Recording, list[tuple[int, str]]]:
     """The conformed recording, and (end, class) of its windows in order of time."""
-    spans = rule.spans(recording, path)
+    spans = rule.spans(recording)
     if not spans:
         return recording, []
     expected = len(recording.epochs) if rule.kind == "epochs" else len(spans)
     if rule.kind == "epochs":
-        recording = conform(recording, layout.channels, layout.rate_hz)
-        spans, lost = rule.spans(recording, path), expected - len(recording.epochs)
+        recording = conform(recording, plan.channels, plan.rate_hz)
+        spans, lost = rule.spans(recording), expected - len(recording.epochs)
     else:
-        # As events, the spans move with their samples when bad stretches are cut out.
-        events = [Event(span.start_s, LABEL + span.label, span.stop_s - span.start_s) for span in spans]
+        # Among its events, the spans move with their samples when bad stretches are cut out.
+        events = [replace(span, code=LABEL + span.code) for span in spans]
         marked = replace(recording, events=(*filter(is_bad_span, recording.events), *events), rests=())
-        recording = conform(marked, layout.channels, layout.rate_hz)
-        spans = [
-            Span(event.onset_s, event.onset_s + event.duration_s, event.code.removeprefix(LABEL))
-            for event in recording.events
-            if event.code.startswith(LABEL)
-        ]
+        recording = conform(marked, plan.channels, plan.rate_hz)
+        spans = [replace(e, code=e.code.removeprefix(LABEL)) for e in recording.events if not is_bad_span(e)]
     windows = _tile(spans, recording, round(rule.window_s * recording.rate_hz))
     if rule.kind != "epochs":
         lost = expected - len(windows) if rule.kind == "trials" else 0
@@ -44,14 +39,14 @@ def labelled_windows(
     return recording, windows
 
 
-def _tile(spans: list[Span], recording: Recording, window: int) -> list[tuple[int, str]]:
+def _tile(spans: list[Event], recording: Recording, window: int) -> list[tuple[int, str]]:
     edges = np.array([0, *recording.breaks, recording.samples_uv.shape[1]])
     found = set()
     for span in spans:
-        start, stop = (round(time_s * recording.rate_hz + 1e-6) for time_s in (span.start_s, span.stop_s))
+        start, stop = (round(time_s * recording.rate_hz + 1e-6) for time_s in (span.onset_s, span.end_s))
         if abs(stop - start - window) <= 1:  # one window, whichever way its two ends were rounded
             start = stop - window
         start, stop = max(start, 0), min(stop, int(edges[-1]))
         for first, last in pairwise([start, *edges[(edges > start) & (edges < stop)].tolist(), stop]):
-            found |= {(end, span.label) for end in range(first + window, last + 1, window)}
+            found |= {(end, span.code) for end in range(first + window, last + 1, window)}
     return sorted(found)
