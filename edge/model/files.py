@@ -7,13 +7,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from edge.engines.fixed.params import MAX_BYTES, read_params
+from edge.engines.fixed.params import MAX_BYTES, VERSION, read_params
 from edge.model.card import Card
 from edge.model.ready import ready_folder, ready_names
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build
 
-VERSION = 1
 CARD_FILE = "model.json"
 NEEDED_FILES = ("graph.onnx", "params.bin", "pipeline.npz", "selftest.npz")  # report.html is for people only
 
@@ -59,7 +58,7 @@ def locate(path: str | Path) -> Path:
 
 def card_bytes(card: Card, files: Mapping[str, bytes]) -> bytes:
     sums = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
-    stored = {"format_version": VERSION, **asdict(card), "files": sums}
+    stored = {"format_version": read_params(files["params.bin"]).version, **asdict(card), "files": sums}
     return (json.dumps(stored, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
@@ -75,7 +74,7 @@ def _read_json(folder: Path) -> dict[str, Any]:
                 f"the model {folder} has format version {version}, and this icaedge reads up to version "
                 f"{VERSION}; upgrade icaedge"
             )
-        case {"format_version": 1, "files": dict()}:
+        case {"format_version": int(version), "files": dict()} if version > 0:
             return stored
     raise _damaged(folder, f"{CARD_FILE} lacks its format version or its checksums")
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from edge.stages import (
     Affine,
+    Baseline,
     BlockFlags,
     Branches,
     Filter,
     FilterBank,
+    GatedMean,
     Join,
     KernelSum,
     RunningMean,
@@ -24,7 +26,7 @@ from edge.stages import (
     Vote,
 )
 
-REPLACEABLE = (Spatial, Affine, KernelSum, Vote)  # by a profile: the stages with arrays and no state
+REPLACEABLE = (Spatial, Affine, KernelSum, Vote, Baseline)  # by a profile
 _EPOCH_BATCH = 1 << 21  # input values in one batch of epochs
 
 
@@ -208,7 +210,7 @@ def _flatten(stages: Sequence[Stage], value: int, nodes: list[Node]) -> int:
         else:
             stage.require(source.filtered or isinstance(stage, Spatial | Filter), "a Filter before it")
             shape, past = stage.output_shape(source.shape), stage.past_blocks(source.shape)
-            stage.require(not (past and _follows_long_mean(value, nodes)), "to come before RunningMean")
+            stage.require(not (past and _follows_long_mean(value, nodes)), "to come before any long mean")
             if isinstance(stage, Filter | FilterBank):
                 stage.require(not source.past_blocks, "to come before any window")
             if isinstance(stage, Filter) and not source.filtered:
@@ -221,4 +223,5 @@ def _flatten(stages: Sequence[Stage], value: int, nodes: list[Node]) -> int:
 
 def _follows_long_mean(value: int, nodes: list[Node]) -> bool:
     node = nodes[value]
-    return isinstance(node.stage, RunningMean) or any(_follows_long_mean(s, nodes) for s in node.sources)
+    is_long = isinstance(node.stage, RunningMean | Baseline | GatedMean)
+    return is_long or any(_follows_long_mean(source, nodes) for source in node.sources)

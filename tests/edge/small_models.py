@@ -7,9 +7,11 @@ from edge.model.card import Card
 from edge.stages import (
     Affine,
     Autoregression,
+    Baseline,
     Branches,
     Filter,
     FilterBank,
+    GatedMean,
     KernelSum,
     Log,
     LogSumExp,
@@ -114,6 +116,7 @@ def stage_pipelines():
         Window(24),
     )
     one_hot = np.eye(3)[np.arange(9) % 3][None]
+    basis, bound = Spectrum.welch(64, 250, np.array([6, 10, 20])).basis, np.linspace(0, 0.4, 9).reshape(3, 3)
     pipelines = {
         "soft-vote": [*members, Vote([1, 2, 0, 1], name="vote")],
         "hard-vote": [*members, Vote([1, 1, 1, 1], hard=True, name="vote")],
@@ -137,6 +140,13 @@ def stage_pipelines():
         "pnn": [
             *frames,
             KernelSum(normal((1, 9, 72)), [0.05], one_hot, np.zeros((1, 3)), True, name="patterns"),
+        ],
+        "tracking": [
+            *standardised(Spatial(normal((3, 8))), band_pass(4, 30, 250), Window(64), Spectrum(basis)),
+            Baseline(normal((3, 3)), -bound, bound, 6 * bound, blocks=40, wait=4, name="baseline"),
+            GatedMean(np.full((3, 1), -1.0), np.full((3, 1), 0.5), blocks=5, name="estimate"),
+            Affine.dense(2 * normal((3, 3)), normal(3)),
+            Softmax(),
         ],
     }
     return {name: Pipeline(8, 50, stages, settle=2) for name, stages in pipelines.items()}

@@ -14,6 +14,7 @@ from onnx import TensorProto
 from edge import stages
 from edge.stages.features import AR_FLOOR
 from edge.stages.pipeline import Node
+from edge.stages.tracking import OPEN_SHARE
 from trainer.export.graph_builder import GraphBuilder, Value
 
 _LAST_AXIS = np.array([-1])
@@ -62,6 +63,10 @@ class Lowering:
             case stages.Moment():
                 logs = graph.op("Mul", graph.op("Log", graph.op("Abs", x)), stage.alpha[:, None])
                 return self._pool(self._row_shares(node, graph.op("Exp", logs), stage.blocks), stage.blocks)
+            case stages.Baseline():
+                return self._baseline(node, stage, x)
+            case stages.GatedMean():
+                return self._gated_mean(node, stage, x)
             case stages.Autoregression():
                 return self._autoregression(node, stage, x)
             case stages.LogSumExp():
@@ -186,6 +191,34 @@ class Lowering:
             return mean
         parts = graph.op("Mul", x, 1.0 - stage.mix), graph.op("Mul", mean, float(stage.mix))
         return graph.op("Add", *parts, shape=(size,))
+
+    def _baseline(self, node: Node, stage: stages.Baseline, x: Value) -> Value:
+        graph = self.graph
+        prior, low, high, reach = (self._array(stage, key) for key in stage.ARRAYS)
+        self.long_means[stage.name] = (graph.state_size, *node.shape)
+        (mean_piece, mean), (count_piece, count) = graph.state(*node.shape), graph.state(1)
+        learning = graph.op("And", self.ready, graph.op("Less", count, stage.blocks - 0.5))
+        count = graph.op("Add", count, graph.op("Cast", learning, to=TensorProto.DOUBLE), shape=(1,))
+        away = graph.op("Sub", x, mean)
+        judged = graph.op("Greater", count, stage.blocks // OPEN_SHARE + 0.5)
+        away = graph.op("Where", graph.op("And", judged, graph.op("Greater", away, reach)), 0.0, away)
+        mean = graph.op("Where", learning, graph.op("Add", mean, graph.op("Div", away, count)), mean)
+        graph.update(mean_piece, mean)
+        graph.update(count_piece, count)
+        level = graph.op("Where", graph.op("Greater", count, stage.wait + 0.5), mean, prior)
+        return graph.op("Sub", x, graph.op("Max", graph.op("Min", level, high), low), shape=node.shape)
+
+    def _gated_mean(self, node: Node, stage: stages.GatedMean, x: Value) -> Value:
+        graph, (rows, columns) = self.graph, node.input_shape
+        self.long_means[stage.name] = (graph.state_size, *node.shape)
+        piece, mean = graph.state(*node.shape)
+        value, gates = graph.split(x, 1, [node.shape, (rows, columns - 1)])
+        away = graph.op("Sub", graph.op("Max", graph.op("Min", value, stage.high), stage.low), mean)
+        held = graph.op("Greater", graph.op("ReduceMin", gates, axes=[1]), 0.0)
+        moved = graph.op("Add", mean, graph.op("Div", away, float(stage.blocks)))
+        mean = graph.op("Where", self.ready, graph.op("Where", held, mean, moved), mean, shape=node.shape)
+        graph.update(piece, mean)
+        return mean
 
     def _affine(self, stage: stages.Affine, x: Value) -> Value:
         graph, (groups, inputs, outputs) = self.graph, stage.weights.shape

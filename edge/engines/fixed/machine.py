@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.engines.fixed import classifiers, features, signal
+from edge.engines.fixed import classifiers, features, signal, tracking
 from edge.engines.fixed.arithmetic import INPUT_FRAC
 from edge.engines.fixed.params import Format, Kind, Params, Step, check
 from edge.engines.fixed.wiring import Operation, PlacedStep, Shared
@@ -22,6 +22,8 @@ BUILDERS: dict[Kind, Callable[[PlacedStep], Operation]] = {
     Kind.AUTOREGRESSION: features.autoregression,
     Kind.LOG: features.log,
     Kind.RUNNING_MEAN: features.running_mean,
+    Kind.BASELINE: tracking.baseline,
+    Kind.GATED_MEAN: tracking.gated_mean,
     Kind.AFFINE: classifiers.affine,
     Kind.KERNEL_SUM: classifiers.kernel_sum,
     Kind.LOG_SUM_EXP: classifiers.log_sum_exp,
@@ -43,7 +45,7 @@ class Machine:
         self._program = [self._build(value, step) for value, step in enumerate(params.steps, start=1)]
 
     def replace(self, value: int, step: Step) -> None:
-        """Swap a step that keeps no state, leaving all the others as they are."""
+        """Swap a step, which starts afresh, leaving all the others as they are."""
         arena_words, steps = self.shared.arena_words, self.params.steps
         self._program[value - 1] = self._build(value, step)
         self.shared.formats[value], self.shared.arena_words = step.output, arena_words

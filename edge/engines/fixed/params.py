@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_bridge.support.errors import InputError
 
-VERSION = 1
+VERSION = 2  # the newest; a file bears the oldest version that has all its stages
 MAGIC = b"ICAE"
 MAX_BYTES = 64 << 20
 MAX_CHANNELS = 512
@@ -37,6 +37,13 @@ class Kind(IntEnum):
     SOFTMAX = 13
     VOTE = 14
     JOIN = 15
+    BASELINE = 16
+    GATED_MEAN = 17
+
+    @property
+    def version(self) -> int:
+        """The format that brought this stage."""
+        return 1 if self <= Kind.JOIN else 2
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,10 @@ class Params:
     warmup_blocks: int
     steps: tuple[Step, ...]
 
+    @property
+    def version(self) -> int:
+        return max(step.kind.version for step in self.steps)
+
 
 def check(condition: bool, what: str) -> None:
     if not condition:
@@ -93,16 +104,18 @@ def write_params(params: Params) -> bytes:
     wide = np.concatenate([np.asarray(part, np.int64) for part in words])
     check(bool((np.abs(wide) < 1 << 31).all()), "a number beyond 32 bits")
     body = wide.astype("<i4").tobytes()
-    return MAGIC + np.array([VERSION, _CHECKED_FROM + len(body), zlib.crc32(body)], "<u4").tobytes() + body
+    header = np.array([params.version, _CHECKED_FROM + len(body), zlib.crc32(body)], "<u4")
+    return MAGIC + header.tobytes() + body
 
 
 def read_params(data: bytes) -> Params:
     """Checks the container; building an engine checks that the steps fit together."""
     check(_CHECKED_FROM <= len(data) <= MAX_BYTES and data[:4] == MAGIC, "not a parameter file")
     version, size, checksum = np.frombuffer(data, "<u4", 3, 4).tolist()
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise InputError(
-            f"params.bin has format version {version}, and this icaedge reads version {VERSION}; upgrade icaedge"
+            f"params.bin has format version {version}, and this icaedge reads up to version {VERSION}; "
+            "upgrade icaedge"
         )
     check(size == len(data) and size % 4 == 0, f"{len(data)} bytes, where its header says {size}")
     check(checksum == zlib.crc32(data[_CHECKED_FROM:]), "wrong checksum")
@@ -113,7 +126,9 @@ def read_params(data: bytes) -> Params:
     check(0 < count <= MAX_NODES, f"{count} stages")
     steps = tuple(_read_step(words, index) for index in range(count))
     check(not len(words.left), "bytes after the last stage")
-    return Params(channels, hop, warmup_blocks, steps)
+    params = Params(channels, hop, warmup_blocks, steps)
+    check(params.version <= version, f"a stage that format {version} does not have")
+    return params
 
 
 class _Words:

@@ -49,6 +49,8 @@ def _output_frac(node: Node, fracs: list[int], peak: float) -> int:
     match node.stage:
         case stages.Window() | stages.RunningMean() | stages.Vote() | stages.Join():
             return min(fracs)
+        case stages.Baseline() | stages.GatedMean():
+            return fracs[0]
         case stages.Spectrum() | stages.Power() | stages.Log():
             return LOG_FRAC
         case stages.LogSumExp():
@@ -96,6 +98,10 @@ def _parts(node: Node, frac_in: int, frac_out: int) -> tuple[Kind, Sequence[Any]
             return Kind.LOG, _log_settings(stage.floor, 2.0**frac_in), ()
         case stages.RunningMean():
             return Kind.RUNNING_MEAN, (stage.blocks, round(stage.mix * 2**MEAN_EXTRA)), ()
+        case stages.Baseline():
+            return Kind.BASELINE, (stage.blocks, stage.wait), _in_format(stage, frac_in)
+        case stages.GatedMean():
+            return Kind.GATED_MEAN, (stage.blocks,), _in_format(stage, frac_in)
         case stages.Affine():
             weights = _weights(stage.weights.transpose(0, 2, 1), 62 + gain)
             return Kind.AFFINE, (), [weights, _rounded(stage.bias[None], frac_out)]
@@ -122,6 +128,10 @@ def _kernel_tensors(stage: stages.KernelSum, frac_in: int, frac_out: int) -> lis
         weights,
         _rounded(stage.bias[None], frac_out),
     ]
+
+
+def _in_format(stage: stages.Stage, frac: int) -> list[Tensor]:
+    return [_rounded(getattr(stage, key)[None], frac) for key in stage.ARRAYS]
 
 
 def _rounded(values: np.ndarray, frac: int) -> Tensor:

@@ -9,7 +9,7 @@ import pytest
 from edge.model.profile import Profile
 from tests.edge.small_models import made_up_eeg
 
-NAMES = ["soft-vote", "hard-vote", "svm", "mixture", "pnn"]
+NAMES = ["soft-vote", "hard-vote", "svm", "mixture", "pnn", "tracking"]
 TOLERANCE = {"onnx": 1e-7, "fixed": 2e-3}
 EEG = made_up_eeg(8, 16, alpha_uv=4, seed=9)
 both = pytest.mark.parametrize("kind", ["onnx", "fixed"])

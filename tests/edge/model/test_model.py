@@ -38,7 +38,7 @@ def test_a_cut_file_is_named(folder, name):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 7}, "version 7.*version 1.*upgrade"),
+        ({"format_version": 7}, "version 7.*version 2.*upgrade"),
         ({"format_version": "1"}, "lacks its format version"),
         ({"classes": ["a", "b"]}, "differ"),
         ({"classes": ["a", "a", "b"]}, "differ"),

@@ -114,7 +114,7 @@ def test_an_epoch_of_any_length_is_judged_at_its_end():
         ([stages.Filter([[1, -1, 0, 1, -1.1, 0]])], "stable poles"),
         ([band_pass(1, 30, 250, decimate=3)], "dividing 50"),
         ([stages.Spatial(np.eye(4)), BAND], "each of 3 rows"),
-        ([BAND, stages.Power(), stages.RunningMean(5), stages.Window(2)], "before RunningMean"),
+        ([BAND, stages.Power(), stages.RunningMean(5), stages.Window(2)], "before any long mean"),
         ([stages.Branches([[BAND], []])], "all have a Filter"),
         ([BAND, stages.Power(name="x"), stages.Softmax(name="x")], "names must differ"),
     ],
