@@ -18,6 +18,7 @@ from edge.engines.fixed.quantise import quantise
 from edge.engines.onnx import OnnxEngine
 from edge.model.card import Card
 from edge.model.files import CARD_FILE, NEEDED_FILES, card_bytes
+from edge.model.graph import write_graph
 from edge.model.selftest import write_selftest
 from edge.stages import KernelSum
 from edge.stages.pipeline import Pipeline
@@ -27,7 +28,6 @@ from firmware_bridge.support import atomic
 from firmware_bridge.support.errors import InputError
 from trainer.export import agreement
 from trainer.export.agreement import Agreement, CheckSignal, StageFormat
-from trainer.export.onnx_graph import write_graph
 from trainer.export.reduction import reduced
 
 ONNX_TOLERANCE = 1e-3

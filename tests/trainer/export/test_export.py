@@ -31,9 +31,11 @@ def test_the_same_pipeline_gives_the_same_bytes(tmp_path):
     assert contents(alpha_model(tmp_path / "a").path) == contents(alpha_model(tmp_path / "b").path)
 
 
-@pytest.mark.parametrize("name", ["hard-vote", "svm", "mixture", "pnn"])
+@pytest.mark.parametrize("name", ["hard-vote", "svm", "mixture", "pnn", "tracking"])
 def test_the_graph_is_standard_onnx_that_another_runtime_can_run(small, name):
     graph = onnx.load_from_string(small[name].files["graph.onnx"])
+    onnx.checker.check_model(graph, full_check=True)
+    assert graph.SerializeToString() == small[name].files["graph.onnx"]
     assert [(opset.domain, opset.version) for opset in graph.opset_import] == [("", 13)]
     runtime, eeg = ReferenceEvaluator(graph), made_up_eeg(8, 2.6)
     state = np.zeros(graph.graph.input[1].type.tensor_type.shape.dim[0].dim_value)

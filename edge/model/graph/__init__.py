@@ -2,13 +2,12 @@
 
 import json
 
-import onnx
-from onnx import TensorProto, helper
-
+from edge.engines import onnx_bytes
+from edge.engines.onnx_bytes import BOOL, DOUBLE, value_info
 from edge.model.card import Card
+from edge.model.graph.builder import GraphBuilder, Value
+from edge.model.graph.lowering import Lowering
 from edge.stages.pipeline import Pipeline
-from trainer.export.graph_builder import GraphBuilder, Value
-from trainer.export.onnx_stages import Lowering
 
 OPSET = 13
 IR_VERSION = 7
@@ -27,36 +26,25 @@ def write_graph(pipeline: Pipeline, card: Card) -> bytes:
     graph.close_state("state", "next_state")
     graph.rename(lowering.ready, "ready")
 
-    def tensor(name: str, *shape: int | str, kind: int = TensorProto.DOUBLE) -> onnx.ValueInfoProto:
-        return helper.make_tensor_value_info(name, kind, shape)
-
-    flags = {name: tensor(name, 1, kind=TensorProto.BOOL) for name in ("valid", "reset", "ready")}
-    samples = tensor("samples_uv", pipeline.channels, pipeline.hop)
-    body = helper.make_graph(
-        graph.nodes,
+    valid, reset, ready = (value_info(name, 1, kind=BOOL) for name in ("valid", "reset", "ready"))
+    samples = value_info("samples_uv", pipeline.channels, pipeline.hop)
+    body = graph.to_bytes(
         "icaedge",
-        [samples, tensor("state", graph.state_size), flags["valid"], flags["reset"]],
-        [tensor("probabilities", "classes"), flags["ready"], tensor("next_state", graph.state_size)],
-        graph.initializers,
-    )
-    model = helper.make_model(
-        body, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION, producer_name="icaedge"
+        [samples, value_info("state", graph.state_size), valid, reset],
+        [value_info("probabilities", "classes"), ready, value_info("next_state", graph.state_size)],
     )
     facts = {"classes": card.classes, "channels": card.channels, "rate_hz": card.rate_hz}
-    helper.set_model_props(
-        model, {k: json.dumps(v) for k, v in (facts | {"long_means": lowering.long_means}).items()}
-    )
-    onnx.checker.check_model(model, full_check=True)
-    return model.SerializeToString()
+    metadata = {key: json.dumps(fact) for key, fact in (facts | {"long_means": lowering.long_means}).items()}
+    return onnx_bytes.model(body, "icaedge", IR_VERSION, OPSET, metadata)
 
 
 def _clock(graph: GraphBuilder, warmup_blocks: int) -> tuple[Value, Value]:
     """(restart, ready). The state counts valid blocks since the last restart, and zero itself means restart."""
     piece, age = graph.state(1)
-    age = graph.op("Mul", age, graph.op("Cast", graph.op("Not", Value("reset")), to=TensorProto.DOUBLE))
+    age = graph.op("Mul", age, graph.op("Cast", graph.op("Not", Value("reset")), to=DOUBLE))
     restart = graph.op("Less", age, 0.5)
     # A double counts exactly for tens of millions of years, so the count needs no cap.
-    valid = graph.op("Cast", Value("valid"), to=TensorProto.DOUBLE)
+    valid = graph.op("Cast", Value("valid"), to=DOUBLE)
     age = graph.op("Mul", graph.op("Add", age, 1.0), valid, shape=(1,))
     graph.update(piece, age)
     return restart, graph.op("Greater", age, warmup_blocks - 0.5)

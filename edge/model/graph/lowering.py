@@ -9,13 +9,13 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from onnx import TensorProto
 
 from edge import stages
+from edge.engines.onnx_bytes import DOUBLE
+from edge.model.graph.builder import GraphBuilder, Value
 from edge.stages.features import AR_FLOOR
 from edge.stages.pipeline import Node
 from edge.stages.tracking import OPEN_SHARE
-from trainer.export.graph_builder import GraphBuilder, Value
 
 _LAST_AXIS = np.array([-1])
 
@@ -181,7 +181,7 @@ class Lowering:
         x = graph.reshape(x, size)
         self.long_means[stage.name] = (graph.state_size, *node.shape)
         (mean_piece, mean), (count_piece, count) = graph.state(size), graph.state(1)
-        count = graph.op("Add", count, graph.op("Cast", self.ready, to=TensorProto.DOUBLE))
+        count = graph.op("Add", count, graph.op("Cast", self.ready, to=DOUBLE))
         count = graph.op("Clip", count, 0.0, float(stage.blocks), shape=(1,))
         moved = graph.op("Add", mean, graph.op("Div", graph.op("Sub", x, mean), count))
         mean = graph.op("Where", self.ready, moved, mean, shape=(size,))
@@ -198,7 +198,7 @@ class Lowering:
         self.long_means[stage.name] = (graph.state_size, *node.shape)
         (mean_piece, mean), (count_piece, count) = graph.state(*node.shape), graph.state(1)
         learning = graph.op("And", self.ready, graph.op("Less", count, stage.blocks - 0.5))
-        count = graph.op("Add", count, graph.op("Cast", learning, to=TensorProto.DOUBLE), shape=(1,))
+        count = graph.op("Add", count, graph.op("Cast", learning, to=DOUBLE), shape=(1,))
         away = graph.op("Sub", x, mean)
         judged = graph.op("Greater", count, stage.blocks // OPEN_SHARE + 0.5)
         away = graph.op("Where", graph.op("And", judged, graph.op("Greater", away, reach)), 0.0, away)

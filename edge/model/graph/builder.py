@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
-import onnx
-from onnx import helper, numpy_helper
+
+from edge.engines import onnx_bytes
 
 
 @dataclass(frozen=True)
@@ -21,25 +20,39 @@ class Value:
 Operand = Value | np.ndarray | float
 
 
+@dataclass
+class _Operator:
+    kind: str
+    inputs: list[str]
+    outputs: list[str]
+    attributes: dict[str, onnx_bytes.Attribute] = field(default_factory=dict)
+
+
 class GraphBuilder:
     def __init__(self) -> None:
-        self.nodes: list[onnx.NodeProto] = []
-        self.initializers: list[onnx.TensorProto] = []
+        self._nodes: list[_Operator] = []
+        self._tensors: list[bytes] = []
         self.state_size = 0
         self._states: dict[Value, int] = {}  # each flat piece of the state, and its size
         self._updates: dict[Value, Value] = {}
         self._count = 0
 
-    def op(self, kind: str, *inputs: Operand, shape: Sequence[int] | None = None, **attributes: Any) -> Value:
+    def op(
+        self,
+        kind: str,
+        *inputs: Operand,
+        shape: Sequence[int] | None = None,
+        **attributes: onnx_bytes.Attribute,
+    ) -> Value:
         output = Value(self._name(kind), None if shape is None else tuple(shape))
-        self.nodes.append(helper.make_node(kind, [self._of(x) for x in inputs], [output.name], **attributes))
+        self._nodes.append(_Operator(kind, [self._of(x) for x in inputs], [output.name], attributes))
         return output
 
     def constant(self, array: np.ndarray | float, name: str = "") -> Value:
         array = np.asarray(array)
-        kind = np.int64 if array.dtype.kind in "iu" else np.float64
+        kind = onnx_bytes.INT64 if array.dtype.kind in "iu" else onnx_bytes.DOUBLE
         value = Value(name or self._name("constant"), array.shape)
-        self.initializers.append(numpy_helper.from_array(array.astype(kind), value.name))
+        self._tensors.append(onnx_bytes.tensor(value.name, array, kind))
         return value
 
     def reshape(self, x: Value, *shape: int) -> Value:
@@ -52,7 +65,7 @@ class GraphBuilder:
     def split(self, x: Value, axis: int, shapes: Sequence[tuple[int, ...]]) -> list[Value]:
         parts = [Value(self._name("part"), shape) for shape in shapes]
         sizes = self.constant(np.array([shape[axis] for shape in shapes]))
-        self.nodes.append(helper.make_node("Split", [x.name, sizes.name], [p.name for p in parts], axis=axis))
+        self._nodes.append(_Operator("Split", [x.name, sizes.name], [p.name for p in parts], {"axis": axis}))
         return parts
 
     def state(self, *shape: int) -> tuple[Value, Value]:
@@ -76,18 +89,20 @@ class GraphBuilder:
         return pieces
 
     def rename(self, value: Value, name: str) -> None:
-        for node in self.nodes:
-            for names in (node.input, node.output):
+        for node in self._nodes:
+            for names in (node.inputs, node.outputs):
                 names[:] = [name if old == value.name else old for old in names]
 
     def close_state(self, state_in: str, state_out: str) -> None:
         """Cut the one state tensor into its pieces first, and join their updates last."""
         sizes = self.constant(np.array(list(self._states.values())))
-        self.nodes.insert(
-            0, helper.make_node("Split", [state_in, sizes.name], [p.name for p in self._states])
-        )
+        self._nodes.insert(0, _Operator("Split", [state_in, sizes.name], [p.name for p in self._states]))
         updates = [self._updates[piece].name for piece in self._states]
-        self.nodes.append(helper.make_node("Concat", updates, [state_out], axis=0))
+        self._nodes.append(_Operator("Concat", updates, [state_out], {"axis": 0}))
+
+    def to_bytes(self, name: str, inputs: Sequence[bytes], outputs: Sequence[bytes]) -> bytes:
+        nodes = (onnx_bytes.node(**vars(node)) for node in self._nodes)
+        return onnx_bytes.graph(name, nodes, self._tensors, inputs, outputs)
 
     def _of(self, operand: Operand) -> str:
         return (operand if isinstance(operand, Value) else self.constant(operand)).name
