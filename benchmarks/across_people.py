@@ -1,16 +1,14 @@
 """What the ensemble's accuracy benchmarks share: leave one person out, and score as a device would decide."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from edge.model.card import Card
 from edge.stages.pipeline import Pipeline
 from trainer.data.dataset import Dataset, Session
 from trainer.methods.ensemble import Ensemble
-from trainer.validation.predictions import Predictions, join, pipeline_runner, stream_session
+from trainer.validation.predictions import Predictions, join, pipeline_predictor, stream_session
 from trainer.validation.scores import point_scores
 
 
@@ -23,16 +21,10 @@ def fit(dataset: Dataset, **settings: Any) -> Ensemble:
     return Ensemble(rate_hz=dataset.rate_hz, channels=dataset.channels, **settings).fit_dataset(dataset)
 
 
-def as_model(method: Ensemble, dataset: Dataset) -> SimpleNamespace:
-    """The parts of a model that calibration reads."""
-    card = Card("ensemble", dataset.classes, dataset.channels, dataset.rate_hz, dataset.alarm_classes)
-    return SimpleNamespace(card=card, pipeline=method.pipeline_, extras=method.extras_, digest="")
-
-
 def predict(
     pipeline: Pipeline, dataset: Dataset, sessions: Iterable[Session], members: Sequence[str] = ()
 ) -> Predictions:
-    run = pipeline_runner(pipeline, bool(members))
+    run = pipeline_predictor(pipeline, bool(members))
     return join([stream_session(run, pipeline, dataset, s, dataset.classes, members) for s in sessions])
 
 

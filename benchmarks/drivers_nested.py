@@ -15,13 +15,13 @@ from benchmarks.across_people import mean_and_error
 from benchmarks.drivers import RATE_HZ, load_drives
 from edge.stages import BlockFlags, RunningMean, Softmax
 from trainer.data.dataset import Dataset
-from trainer.methods.ensemble.classifiers import Member, fit_head
+from trainer.methods.ensemble.classifiers import Member, fit_classifiers
 from trainer.methods.ensemble.features import FeatureExtractor
 from trainer.methods.ensemble.windows import choose_windows, subtract_baselines
 
 CALIBRATION_S = 180  # at the start of each drive; never scored
-FRONT = FeatureExtractor(RATE_HZ, (1.0, 30.0), hop=32, blocks=8, settle=2, cut_epochs=False)
-BINS = len(FRONT.frequencies_hz)
+EXTRACTOR = FeatureExtractor(RATE_HZ, (1.0, 30.0), hop=32, blocks=8, settle=2, cut_epochs=False)
+BINS = len(EXTRACTOR.frequencies_hz)
 MEMBERS = [Member(name, "lda", row * BINS + np.arange(BINS), 0.5) for row, name in enumerate(("O1", "O2"))]
 
 
@@ -50,18 +50,18 @@ class Features:
         self.spectra: dict[tuple[str, float, float], np.ndarray] = {}
         self.baselines: dict[str, np.ndarray] = {}
         for session in dataset.sessions:
-            blocks = FRONT.read(session)
-            x = blocks.through(FRONT.spectra(np.eye(2))).reshape(len(blocks.signal), 1, -1)
-            first = CALIBRATION_S * RATE_HZ // FRONT.hop
+            blocks = EXTRACTOR.read(session)
+            x = blocks.through(EXTRACTOR.spectra(np.eye(2))).reshape(len(blocks.signal), 1, -1)
+            first = CALIBRATION_S * RATE_HZ // EXTRACTOR.hop
             self.baselines[session.name] = x[:first][blocks.clock.ready[:first], 0].mean(axis=0)
             for long_s, share in SMOOTHINGS:
-                mean = RunningMean(round(long_s / 2 * RATE_HZ / FRONT.hop), share)
+                mean = RunningMean(round(long_s / 2 * RATE_HZ / EXTRACTOR.hop), share)
                 self.spectra[session.name, long_s, share] = mean.apply(x, blocks.clock)[blocks.last, 0]
 
     def aucs(self, candidate: Candidate, left_out: tuple[str, ...]) -> list[float]:
         """The AUC of each driver in `left_out`, from a fit on all the others."""
         train = self.dataset.subset(s for s in self.dataset.sessions if s.person not in left_out)
-        windows, smoothing = choose_windows(train, FRONT), (candidate.long_s, candidate.long_share)
+        windows, smoothing = choose_windows(train, EXTRACTOR), (candidate.long_s, candidate.long_share)
         x = np.vstack(
             [
                 self.spectra[session.name, *smoothing][windows.index[windows.session == number]]
@@ -70,7 +70,9 @@ class Features:
         )
         kept = subtract_baselines([x], windows, 0) if candidate.calibrated else np.ones(len(x), bool)
         subsets, gain = [subset[kept] for subset in windows.subsets()], np.full(2 * BINS, 0.5 / BINS)
-        head = fit_head([x[kept]] * len(subsets), windows.labels[kept], subsets, MEMBERS, 1, gain)
+        classifiers = fit_classifiers(
+            [x[kept]] * len(subsets), windows.labels[kept], subsets, MEMBERS, 1, gain
+        )
         found = []
         for person in left_out:
             rows, truth = [], []
@@ -81,9 +83,9 @@ class Features:
                 truth.append(session.labels[later])
             p = np.vstack(rows)[:, None]
             clock = BlockFlags(reset=np.zeros(len(p), bool), ready=np.ones(len(p), bool))
-            for stage in (head.reducer, head.svm, Softmax()):
+            for stage in (classifiers.reducer, classifiers.svm, Softmax()):
                 p = stage.apply(p, clock)
-            found.append(roc_auc_score(np.concatenate(truth), p[:, :, 1] @ head.weights))
+            found.append(roc_auc_score(np.concatenate(truth), p[:, :, 1] @ classifiers.vote.weights))
         return found
 
 

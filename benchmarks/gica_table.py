@@ -22,7 +22,7 @@ from edge.stages.pipeline import Pipeline
 from trainer.export import export_model
 from trainer.ica import fit_ica, whiten
 from trainer.methods.channel_subset import covariance
-from trainer.methods.estimation.held_out import PROBABILITY_FLOOR, Fold, best_setting, inner_folds
+from trainer.methods.estimation.held_out import PROBABILITY_FLOOR, InnerFold, best_setting, inner_folds
 from trainer.methods.estimation.svm import rbf_scores
 from trainer.methods.gica import classifier
 from trainer.methods.gica.estimator import GenerativeICA
@@ -50,7 +50,7 @@ class Epochs:
     raw_uv: np.ndarray
     labels: np.ndarray
     channels: list[str]
-    folds: list[Fold]
+    folds: list[InnerFold]
     test: np.ndarray
 
     def error(self, scores: np.ndarray) -> float:
@@ -71,7 +71,7 @@ def load(data: Path) -> Epochs:
         return Epochs(raw_uv, labels, stored["ch_names"].tolist(), folds, test)
 
 
-def generative(epochs: Epochs, rhythm: np.ndarray, fit_all: Callable[..., Mapping], fold: Fold) -> float:
+def generative(epochs: Epochs, rhythm: np.ndarray, fit_all: Callable[..., Mapping], fold: InnerFold) -> float:
     fit, held = fold
     windows = whiten(covariance(rhythm[fit])) @ rhythm
     fits = fit_all(windows[fit], epochs.labels[fit])
@@ -80,7 +80,7 @@ def generative(epochs: Epochs, rhythm: np.ndarray, fit_all: Callable[..., Mappin
     return epochs.error(classifier.log_likelihoods(fits[best], windows[epochs.test]))
 
 
-def svm(epochs: Epochs, kinds: list[np.ndarray], fold: Fold) -> float:
+def svm(epochs: Epochs, kinds: list[np.ndarray], fold: InnerFold) -> float:
     fit, held = fold
     scales = [standard_scale(values[fit], len(kinds)) for values in kinds]
     columns = [(values - mean) / scale for values, (mean, scale) in zip(kinds, scales, strict=True)]

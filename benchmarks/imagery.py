@@ -21,7 +21,7 @@ from trainer.validation.text import table
 RECIPE = Recipe(
     events="T1=left,T2=right", window="0.5:3.5", band="8:30", subject=r"(S\d+)R", split="recording"
 )
-PEERS = ("csp-lda", "csp-lda:sensorimotor=true", "ts-lr", "ts-lr:sensorimotor=true")
+BASELINES = ("csp-lda", "csp-lda:sensorimotor=true", "ts-lr", "ts-lr:sensorimotor=true")
 WITH_AND_WITHOUT_ICA = ("gica", "gica:matrix=per-class", "mgica", "cica", "rice", "pnn")
 METHODS = (
     "auto",
@@ -40,7 +40,7 @@ def load(recordings: Path, device: str | None = None) -> Dataset:
 
 
 def scores(dataset: Dataset, methods: Sequence[str], jobs: int | None = None) -> dict:
-    return compare(dataset, RECIPE, [*methods, *PEERS], peers=False, jobs=jobs)
+    return compare(dataset, RECIPE, [*methods, *BASELINES], baselines=False, jobs=jobs)
 
 
 def fit_seconds(dataset: Dataset, name: str) -> float:

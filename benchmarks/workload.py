@@ -6,44 +6,44 @@ Figures are means over people, with their standard error.
 import argparse
 from collections import defaultdict
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from benchmarks import data
-from benchmarks.across_people import as_model, fit, leave_one_out, predict, print_scores, scores
+from benchmarks.across_people import fit, leave_one_out, predict, print_scores, scores
 from edge.personalise.calibration import calibrate, extras
 from edge.stages import BlockFlags, RunningMean
 from edge.stages.pipeline import Pipeline
+from trainer.compare import paper_variants
 from trainer.data.dataset import Dataset, Session
 from trainer.data.loading import load_dataset
 from trainer.methods.baselines import TangentLogistic
-from trainer.methods.ensemble import PAPER_VARIANTS, Ensemble
+from trainer.methods.ensemble import Ensemble
 from trainer.recipes.recipe import Recipe
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "components only": {"tangent": False},
     "channels only": {"tangent": False, "source": "channels"},
-    "the paper's settings, NWFE": PAPER_VARIANTS["nwfe", "components"],
+    "the paper's settings, NWFE": paper_variants()["nwfe", "components"].settings,
 }
-PEER_BANDS = ((1.0, 30.0), (8.0, 30.0))
+BASELINE_BANDS = ((1.0, 30.0), (8.0, 30.0))
 SMOOTHINGS = {"no long mean": 0.0, "the same smoothing": 0.5, "the 90 s mean alone": 1.0}
 CALIBRATION_S = 60
 HOLD_S = 6.0  # as long as the alarm waits
 
 
-def peer_probabilities(train: Dataset, sessions: tuple[Session, ...], band: tuple[float, float]) -> dict:
+def baseline_probabilities(train: Dataset, sessions: tuple[Session, ...], band: tuple[float, float]) -> dict:
     """TS+LR with equal priors, its log-odds smoothed as the ensemble's scores are."""
-    peer = TangentLogistic(rate_hz=train.rate_hz, channels=train.channels, band=band).fit_dataset(train)
-    epochs_uv, labels, _ = train.epochs(peer.lead_s)
-    tangents = peer.classifier_[:-1].transform(peer._windows(epochs_uv))
-    peer.classifier_[-1].set_params(class_weight="balanced").fit(tangents, labels)
+    baseline = TangentLogistic(rate_hz=train.rate_hz, channels=train.channels, band=band).fit_dataset(train)
+    epochs_uv, labels, _ = train.epochs(baseline.lead_s)
+    tangents = baseline.classifier_[:-1].transform(baseline.filtered(baseline.band_pass(), epochs_uv))
+    baseline.classifier_[-1].set_params(class_weight="balanced").fit(tangents, labels)
     smoothed = defaultdict(list)
     for session in sessions:
-        odds = peer.classifier_.decision_function(
-            peer._windows(train.subset([session]).epochs(peer.lead_s)[0])
+        odds = baseline.classifier_.decision_function(
+            baseline.filtered(baseline.band_pass(), train.subset([session]).epochs(baseline.lead_s)[0])
         )
         clock = BlockFlags(np.zeros(len(odds), bool), np.ones(len(odds), bool))
         for name, mix in SMOOTHINGS.items():
@@ -55,14 +55,14 @@ def peer_probabilities(train: Dataset, sessions: tuple[Session, ...], band: tupl
 def calibrated_pipelines(
     method: Ensemble, dataset: Dataset, rest: Session, task: Session
 ) -> dict[str, Pipeline]:
-    model, cut = as_model(method, dataset), round(CALIBRATION_S * dataset.rate_hz)
+    model, cut = method.model_, round(CALIBRATION_S * dataset.rate_hz)
     minute = rest.load()[:, :cut]
     both = np.hstack([minute[:, : cut // 2], task.load()[:, : cut // 2]])
-    balanced = calibrate(model, both, [cut // 2]).tensors["sources.matrix"]
+    balanced = calibrate(model, both, [cut // 2]).tensors[extras.FILTERS]
 
     def with_baseline(pipeline: Pipeline) -> Pipeline:
         kept = {key: array for key, array in model.extras.items() if key != extras.TEMPLATES}
-        without_ica = SimpleNamespace(**{**vars(model), "pipeline": pipeline, "extras": kept})
+        without_ica = replace(model, pipeline=pipeline, extras=kept)
         return pipeline.with_tensors(calibrate(without_ica, minute).tensors)
 
     return {
@@ -71,7 +71,7 @@ def calibrated_pipelines(
             calibrate(model, minute).tensors
         ),
         "control: that baseline, ICA on 30 s of each file": with_baseline(
-            model.pipeline.with_tensors({"sources.matrix": balanced})
+            model.pipeline.with_tensors({extras.FILTERS: balanced})
         ),
         "control: that baseline, other people's filters": with_baseline(model.pipeline),
     }
@@ -115,8 +115,8 @@ def main() -> None:
             members[name].append(scores(predictions, probabilities))
         for name, settings in VARIANTS.items():
             plain[name].append(scores(predict(fit(train, **settings).pipeline_, dataset, (rest, task))))
-        for low, high in PEER_BANDS:
-            for name, probabilities in peer_probabilities(train, (rest, task), (low, high)).items():
+        for low, high in BASELINE_BANDS:
+            for name, probabilities in baseline_probabilities(train, (rest, task), (low, high)).items():
                 plain[f"TS+LR, {low:g}–{high:g} Hz, {name}"].append(scores(predictions, probabilities))
         for name, mix in SMOOTHINGS.items():
             splices[name].append(spliced(method.pipeline_, mix, dataset, rest, task))

@@ -13,8 +13,9 @@ from firmware_bridge.support.settings import choose
 from trainer.data.dataset import Dataset
 from trainer.data.loading import load_dataset
 from trainer.ica import check_algorithm
+from trainer.methods.ensemble.reducers import REDUCERS
 from trainer.methods.variants import (
-    PEERS,
+    BASELINES,
     Variant,
     default_method,
     own_settings,
@@ -22,7 +23,7 @@ from trainer.methods.variants import (
     shared_settings,
 )
 from trainer.progress import track
-from trainer.recipes.files import recordings_of
+from trainer.recipes.files import make_recipe, recordings_of
 from trainer.recipes.recipe import Recipe, names
 from trainer.validation.calibrated import check_calibration
 from trainer.validation.folds import FoldResult, pooled, run_fold
@@ -43,19 +44,19 @@ def compare(
     recipe: Recipe,
     methods: Sequence[str] = (),
     *,
-    peers: bool = True,
+    baselines: bool = True,
     calibrate: float | None = None,
     jobs: int | None = None,
     dask: str | None = None,
 ) -> dict[str, Any]:
     """What `icaedge compare --json` prints. `recordings` may also be a data set that is already loaded."""
     methods = list(methods) or ([recipe.method] if recipe.method else [])
-    variants = _variants(methods, recipe, peers) if methods else []
+    variants = _variants(methods, recipe, baselines) if methods else []
     dataset = recordings
     if not isinstance(dataset, Dataset):
         wants_eog = any(v.reads_eog(recipe.device) for v in variants) if variants else recipe.clean_eyes
         dataset = load_dataset(recordings_of(recipe, recordings), recipe, wants_eog)
-    variants = variants or _variants([default_method(dataset)], recipe, peers)
+    variants = variants or _variants([default_method(dataset)], recipe, baselines)
     announce(dataset)
     split = choose_split(dataset, recipe.split)
     folds = make_folds(dataset, split, recipe.folds, personal=recipe.split is not None)
@@ -77,7 +78,7 @@ def compare(
         {name: pooled(own) for name, own in of_variant.items() if name not in errors}
     )
     rows = {name: score(own, dataset.classes) | _costs(of_variant[name]) for name, own in predictions.items()}
-    baseline = _add_differences(rows, predictions, [v.name for v in variants if v.method in PEERS])
+    baseline = _add_differences(rows, predictions, [v.name for v in variants if v.method in BASELINES])
     result: dict[str, Any] = {
         "split": split,
         "within_recording": split == "blocks",
@@ -95,25 +96,25 @@ def compare(
     return result | ({"paper": _paper_tables(result["methods"])} if PAPER in methods else {})
 
 
-def _variants(methods: Sequence[str], recipe: Recipe, peers: bool) -> list[Variant]:
+def _variants(methods: Sequence[str], recipe: Recipe, baselines: bool) -> list[Variant]:
     """Each method with each --ica, unless it names its own; the recipe's settings go where they are known."""
     asked = [
-        v
-        for text in methods
-        for v in (_paper_variants().values() if text == PAPER else [parse_variant(text)])
+        v for text in methods for v in (paper_variants().values() if text == PAPER else [parse_variant(text)])
     ]
-    asked += [Variant(name, name) for name in PEERS if peers and name not in {v.method for v in asked}]
+    asked += [
+        Variant(name, name) for name in BASELINES if baselines and name not in {v.method for v in asked}
+    ]
     algorithms = [check_algorithm(name) for name in names(recipe.ica)]
     for key in recipe.settings:
         choose(key, dict.fromkeys(k for variant in asked for k in own_settings(variant.kind)), "setting")
     variants = {}
     for variant in asked:
         plain = variant.over(
-            {k: v for k, v in recipe.settings.items() if variant.knows(k)}
+            {k: v for k, v in recipe.settings.items() if k in own_settings(variant.kind)}
             | shared_settings(replace(recipe, ica=None))
         )
         expanded = [plain]
-        if algorithms and variant.method not in PEERS and "ica" not in variant.settings:
+        if algorithms and variant.method not in BASELINES and "ica" not in variant.settings:
             suffixes = [f":ica={name}" if len(algorithms) > 1 else "" for name in algorithms]
             expanded = [
                 Variant(plain.name + suffix, plain.method, plain.settings | {"ica": name})
@@ -125,12 +126,15 @@ def _variants(methods: Sequence[str], recipe: Recipe, peers: bool) -> list[Varia
     return list(variants.values())
 
 
-def _paper_variants() -> dict[tuple[str, str], Variant]:
-    from trainer.methods.ensemble import PAPER_VARIANTS
-
+def paper_variants() -> dict[tuple[str, str], Variant]:
+    """The paper's recipe with each of its reducers, on channels and on components."""
+    settings = make_recipe("cao2019-paper").settings
     return {
-        (reducer, source): Variant(f"{PAPER}/{source}/{reducer}", "ensemble", settings)
-        for (reducer, source), settings in PAPER_VARIANTS.items()
+        (reducer, source): Variant(
+            f"{PAPER}/{source}/{reducer}", "ensemble", settings | {"source": source, "reducer": reducer}
+        )
+        for source in ("channels", "components")
+        for reducer in REDUCERS
     }
 
 
@@ -149,10 +153,10 @@ def _costs(outcomes: list[FoldResult]) -> dict[str, Any]:
 
 
 def _add_differences(
-    rows: dict[str, dict[str, Any]], predictions: dict[str, Predictions], peers: list[str]
+    rows: dict[str, dict[str, Any]], predictions: dict[str, Predictions], baselines: list[str]
 ) -> str:
-    """Each method less the better peer (or the first method), draw by draw: far tighter than two intervals."""
-    candidates = [name for name in peers if name in rows] or list(rows)[:1]
+    """Each method less the better baseline (or the first method), draw by draw: far tighter than two intervals."""
+    candidates = [name for name in baselines if name in rows] or list(rows)[:1]
     baseline = max(candidates, key=lambda name: rows[name]["balanced_accuracy"])
     decided = {name: own.where(own.decided) for name, own in predictions.items()}
     bootstrap = Bootstrap(decided[baseline])
@@ -176,7 +180,7 @@ def _paper_tables(rows: list[dict[str, Any]]) -> dict[str, dict[str, dict[str, f
     """source -> reducer -> member (or "ensemble") -> balanced accuracy."""
     row_of = {row["name"]: row for row in rows}
     tables: dict[str, dict[str, dict[str, float]]] = {}
-    for (reducer, source), variant in _paper_variants().items():
+    for (reducer, source), variant in paper_variants().items():
         if row := row_of.get(variant.name):
             members = {member["name"]: member["balanced_accuracy"] for member in row.get("members", ())}
             tables.setdefault(source, {})[reducer] = members | {"ensemble": row["balanced_accuracy"]}

@@ -17,7 +17,7 @@ from trainer.progress import track
 from trainer.recipes.files import make_recipe
 from trainer.recipes.recipe import LABEL_FIELDS, RULES
 from trainer.validation.calibrated import check_calibration, wearers
-from trainer.validation.predictions import engine_runner, join, stream_session
+from trainer.validation.predictions import engine_predictor, join, stream_session
 from trainer.validation.scores import score
 from trainer.validation.text import announce
 
@@ -71,7 +71,7 @@ def evaluate(
     parts = []
     for wearer in track(wearers(dataset, calibrate, model), "scoring", len(dataset.people)):
         warnings += [wearer.note] * bool(wearer.note)
-        run = engine_runner(partial(model.engine, kind, wearer.profile or saved), card.hop, len(classes))
+        run = engine_predictor(partial(model.engine, kind, wearer.profile or saved), card.hop, len(classes))
         parts += [
             stream_session(run, model.pipeline, dataset, session, classes) for session in wearer.sessions
         ]

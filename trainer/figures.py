@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+Row = tuple[str | float, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """The spatial filters that a model listens through; the report adds their spectra by class."""
+    """A model's spatial filters; the report adds their spectra by class."""
 
     names: tuple[str, ...]
     filters: np.ndarray  # (components, channels)
@@ -18,7 +20,7 @@ class Components:
 class Table:
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str | float, ...]]
+    rows: list[Row]
     note: str = ""
 
 
@@ -49,4 +51,4 @@ class Heatmap:
     note: str = ""
 
 
-Exhibit = Table | Curves | ScalpMaps | Heatmap
+Figure = Table | Curves | ScalpMaps | Heatmap

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from edge.model.card import Card
 from edge.streaming.model import Model
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
@@ -20,6 +19,7 @@ from trainer.data.dataset import Dataset
 from trainer.data.inputs import gather
 from trainer.data.loading import load_dataset
 from trainer.export import check_destination, export_model
+from trainer.methods.estimation.held_out import spread_over
 from trainer.methods.variants import Variant, default_method, parse_variant, shared_settings
 from trainer.progress import track
 from trainer.recipes.files import make_recipe, portable, recordings_of
@@ -69,7 +69,7 @@ def train(
     sources = gather(recordings_of(plan, recordings), plan)
     dataset = load_dataset(sources, plan, variant.reads_eog(plan.device) if variant else plan.clean_eyes)
     variant = variant or _variant(plan, default_method(dataset))
-    announce(variant.view(dataset))
+    announce(variant.kind.view(dataset))
     split, folds = _folds(dataset, plan)
 
     log.info("fitting %s", variant.name)
@@ -77,15 +77,11 @@ def train(
     for note in fitted.notes_:
         log.info("%s", note)
     scores, validation = _validate(variant, dataset, split, folds, jobs)
-    dataset = variant.view(dataset)
+    dataset = variant.kind.view(dataset)
     stored = portable(replace(plan, method=variant.name), [source.name for source in sources if source.path])
-    classes = tuple(dataset.classes[label] for label in fitted.classes_)
-    card = Card(
+    card = replace(
+        fitted.model_.card,
         method=variant.method,
-        classes=classes,
-        channels=dataset.channels,
-        rate_hz=dataset.rate_hz,
-        alarm_classes=tuple(name for name in dataset.alarm_classes if name in classes),
         reference=dataset.reference,
         simulated=dataset.simulated,
         device=dataset.device,
@@ -149,7 +145,7 @@ def _provenance(dataset: Dataset, notes: list[str]) -> dict[str, Any]:
 
 def _checks(dataset: Dataset) -> list[np.ndarray]:
     """Stretches of real signal around labelled windows, spread over the sessions and their classes."""
-    picks = np.unique(np.linspace(0, len(dataset.sessions) - 1, _CHECKED_SESSIONS).round().astype(int))
+    picks = spread_over(np.arange(len(dataset.sessions)), _CHECKED_SESSIONS)
     stretches = []
     for session in (dataset.sessions[index] for index in picks):
         samples_uv, runs = session.load(), np.array(session.stretches())

@@ -23,33 +23,30 @@ CALM_S = 120.0  # without a sign of the alarm classes, before anything is learne
 CALM_RISK = 0.45
 UPDATE_S = 30.0
 _RISK_S = 10.0  # time constant of the risk that is watched; one odd window is no sign
-_BIAS = "reducer.bias"
 
 
 class Adapter:
     """Call `observe` after each decision whose state is ok. What it learns ends with the stream."""
 
     def __init__(self, model: StoredModel, engine: Engine, profile: Profile | None = None) -> None:
-        if keys.LANDMARKS not in model.extras or not model.pipeline.long_blocks:
+        if keys.CLASS_CENTROIDS not in model.extras or not model.pipeline.long_blocks:
             raise InputError(
                 f"this {model.card.method} model cannot adapt: that needs an ensemble with a long mean, "
                 "trained on continuous recordings; drop --adapt"
             )
         card, self._engine = model.card, engine
         self._tensors = dict(profile.tensors) if profile else {}
-        reducer = model.pipeline.with_tensors(self._tensors).stage("reducer")
+        reducer = model.pipeline.with_tensors(self._tensors).stage(keys.REDUCER)
         assert isinstance(reducer, Affine)
         self._bias = reducer.bias
-        calibrated = "reducer.weights" in self._tensors
-        self._rest, alarm = model.extras[keys.CALIBRATED_LANDMARKS if calibrated else keys.LANDMARKS]
+        calibrated = keys.WEIGHTS in self._tensors
+        self._rest, alarm = model.extras[keys.CALIBRATED_CENTROIDS if calibrated else keys.CLASS_CENTROIDS]
         self._line = alarm - self._rest  # (members, dimensions)
         resting = card.classes[int(model.extras[keys.RESTING_CLASS][0])]
         self._watched = card.alarm_classes or tuple(name for name in card.classes if name != resting)
         self._step_s = card.hop / card.rate_hz
         self._risk = self._calm_s = 0.0
-        self.shifts = np.zeros(
-            len(self._line)
-        )  # how far each member's zero has moved, in lengths of its line
+        self.shifts = np.zeros(len(alarm))  # of each member's zero, in lengths of its line
 
     def observe(self, p: Mapping[str, float]) -> None:
         risk = sum(p[name] for name in self._watched)
@@ -60,8 +57,8 @@ class Adapter:
             self._update()
 
     def _update(self) -> None:
-        away = self._engine.long_mean("long").reshape(self._rest.shape) - self._rest
+        away = self._engine.long_mean(keys.LONG_MEAN).reshape(self._rest.shape) - self._rest
         along = (away * self._line).sum(axis=1) / np.maximum((self._line**2).sum(axis=1), 1e-12)
         self.shifts = np.clip(self.shifts + np.clip(along, -1, 1) * UPDATE_S / TIME_CONSTANT_S, -REACH, REACH)
         bias = self._bias - (self.shifts[:, None] * self._line).reshape(self._bias.shape)
-        self._engine.retune({**self._tensors, _BIAS: bias})
+        self._engine.retune({**self._tensors, keys.BIAS: bias})

@@ -62,7 +62,7 @@ def command(
         paths,
         recipe_from(flags),
         split_list(methods),
-        peers=not no_peers,
+        baselines=not no_peers,
         calibrate=calibrate,
         jobs=jobs,
         dask=dask,

@@ -12,10 +12,10 @@ import pytest
 
 from edge.streaming.model import Model, load
 from trainer.methods import METHODS
-from trainer.methods.variants import PEERS
+from trainer.methods.variants import BASELINES
 
 MOTOR = "FC3,FC1,FCz,FC2,FC4,C5,C3,C1,Cz,C2,C4,C6,CP3,CP1,CP2,CP4"
-NAMES = [name for name in METHODS if name not in PEERS]
+NAMES = [name for name in METHODS if name not in BASELINES]
 
 _STATES = {"files": "*_1.edf=rest,*_2.edf=arithmetic", "subject": r"Subject(\d+)"}
 _TASKS = {"events": "T1=left,T2=right", "window": "0.5:3.5", "channels": MOTOR}

@@ -22,7 +22,7 @@ from firmware_bridge.emulator import Emulator
 from icaedge.cli import COMMANDS
 from tests.end_to_end.installs import PACKAGES, ROOT, Environment, call, commit_copy, tool
 from trainer.methods import METHODS
-from trainer.methods.variants import PEERS
+from trainer.methods.variants import BASELINES
 from trainer.simulator import simulate_drive
 
 pytestmark = [
@@ -230,7 +230,7 @@ def test_the_oldest_trainer_trains_every_method(environment, wheel):
     install_oldest(environment, wheel, ("train", "gpio", "mqtt", "can", "dask"))
     environment.python("-c", "import can, distributed, gpiozero, h5py, paho.mqtt.client, pymatreader, pyxdf")
     environment.icaedge("simulate", "drives", "--drivers", 4, "--minutes", 1, "--device", "cyton")
-    methods = [name for name in METHODS if name not in PEERS]
+    methods = [name for name in METHODS if name not in BASELINES]
     code = (
         "import icaedge, sys\n"
         "for name in sys.argv[2:]:\n"
@@ -239,5 +239,5 @@ def test_the_oldest_trainer_trains_every_method(environment, wheel):
     environment.python("-c", code, LABELS[1], *methods)
     for name in methods:
         check_trained(environment, name)
-    result = environment.icaedge("compare", "drives", *LABELS, "--methods", ",".join(PEERS), "--jobs", 1)
-    assert all(name in result.stdout for name in PEERS)
+    result = environment.icaedge("compare", "drives", *LABELS, "--methods", ",".join(BASELINES), "--jobs", 1)
+    assert all(name in result.stdout for name in BASELINES)

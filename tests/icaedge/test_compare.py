@@ -119,7 +119,7 @@ def test_the_papers_two_tables():
         f"d{seed}": simulate_drive(seed, None, channels, 125.0, course=course).recording for seed in range(3)
     }
     result = compare(
-        drives, Recipe(reaction_times="251,252:253", subject=r"d(\d)"), ["paper"], peers=False, jobs=1
+        drives, Recipe(reaction_times="251,252:253", subject=r"d(\d)"), ["paper"], baselines=False, jobs=1
     )
 
     assert list(result["paper"]["channels"]["nwfe"]) == [*result["paper"]["channels"]["pca"]]
@@ -136,7 +136,7 @@ def test_the_papers_two_tables():
 def test_calibration_time_goes_unscored_for_every_method():
     drivers = {f"d{seed}": state_run(seed, seconds=70) for seed in range(3)}
     result = compare(
-        drivers, Recipe(subject=r"d(\d)"), ["ensemble", "ts-lr"], peers=False, calibrate=30, jobs=1
+        drivers, Recipe(subject=r"d(\d)"), ["ensemble", "ts-lr"], baselines=False, calibrate=30, jobs=1
     )
     ensemble, peer = result["methods"]
     assert (ensemble["calibrated"], peer["calibrated"], result["warnings"]) == (True, False, [])

@@ -260,5 +260,6 @@ def test_eye_electrodes_guide_the_cleaning_without_becoming_inputs():
     variant = Variant("gica", "gica", {"clean_eyes": True})
     dataset = load_dataset(recording, Recipe(events="T1,T2", window="0:2"), variant.reads_eog(None))
     method = variant.fit(dataset)
+    first = method.pipeline_.stages[0].matrix
     assert method.pipeline_.channels == 4
-    assert np.linalg.norm(method.known_eyes.matrix @ [1, 0.8, 0.3, 0.2]) < 0.2
+    assert np.linalg.norm(first @ [1, 0.8, 0.3, 0.2]) < 0.2 * np.linalg.norm(first, 2)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from scipy.signal import butter, sosfilt, sosfiltfilt, welch
 
 from firmware_bridge.support.electrodes import nearest, position
-from trainer.figures import Exhibit, ScalpMaps
+from trainer.figures import Figure, ScalpMaps
 from trainer.ica import fit_ica
 
 ICA_BAND_HZ = (1.0, 40.0)
@@ -25,7 +27,7 @@ MAX_REMOVED = 3  # blinks, vertical and horizontal movements
 class EyeCleaning:
     matrix: np.ndarray  # (EEG channels, EEG channels); the identity when nothing was removed
     notes: list[str]
-    exhibits: list[Exhibit]
+    figures: list[Figure]
 
 
 def eye_cleaner(
@@ -85,10 +87,7 @@ def _is_frontal(name: str) -> bool:
 def _electrode_references(rows: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
     """Each eye electrode, and the difference of each pair, which cancels the brain activity they share."""
     references = dict(zip(names, rows, strict=True))
-    for first in range(len(names)):
-        for second in range(first):
-            references[f"{names[second]}−{names[first]}"] = rows[second] - rows[first]
-    return references
+    return references | {f"{a}−{b}": references[a] - references[b] for a, b in combinations(names, 2)}
 
 
 def frontal_references(eeg: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
@@ -103,8 +102,6 @@ def frontal_references(eeg: np.ndarray, names: list[str]) -> dict[str, np.ndarra
 
 
 def _band_pass(stretch: np.ndarray, rate_hz: float) -> np.ndarray:
-    from scipy.signal import butter, sosfiltfilt
-
     band = (ICA_BAND_HZ[0], min(ICA_BAND_HZ[1], 0.45 * rate_hz))
     sections = butter(2, band, "bandpass", fs=rate_hz, output="sos")
     padding = min(round(rate_hz), stretch.shape[1] - 1)
@@ -113,14 +110,10 @@ def _band_pass(stretch: np.ndarray, rate_hz: float) -> np.ndarray:
 
 def _slow_correlations(sources: np.ndarray, references: np.ndarray, rate_hz: float) -> np.ndarray:
     """(sources, references) of |r| in the band where the eyes are."""
-    from scipy.signal import butter, sosfilt
-
     slow = sosfilt(butter(4, EYE_BAND_TOP_HZ, fs=rate_hz, output="sos"), np.vstack([sources, references]))
     return np.abs(np.corrcoef(slow)[: len(sources), len(sources) :])
 
 
 def _slow_share(sources: np.ndarray, rate_hz: float) -> np.ndarray:
-    from scipy.signal import welch
-
     frequencies, power = welch(sources, rate_hz, nperseg=min(round(2 * rate_hz), sources.shape[1]))
     return power[:, frequencies <= 5].sum(axis=1) / power[:, frequencies <= 20].sum(axis=1)

@@ -1,6 +1,7 @@
 """JADE (Cardoso and Souloumiac 1993): joint diagonalisation of the fourth-order cumulants."""
 
 import numpy as np
+from scipy.sparse.linalg import eigsh
 
 from trainer.ica.jacobi import diagonalise
 
@@ -14,8 +15,6 @@ def jade(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]
 
 def eigenmatrices(white: np.ndarray) -> np.ndarray:
     """(n, n, n): the cumulant tensor's n most significant eigenmatrices, weighted by their eigenvalues."""
-    from scipy.sparse.linalg import eigsh
-
     size, count = white.shape
     rows, columns = np.triu_indices(size)
     diagonal = rows == columns

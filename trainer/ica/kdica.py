@@ -1,6 +1,7 @@
 """Kernel-density ICA (after Chen 2006): maximum likelihood with each source's own estimated density."""
 
 import numpy as np
+from scipy.optimize import minimize
 
 from trainer.ica.libraries import fastica
 
@@ -10,8 +11,6 @@ LARGEST_EXPONENT = 600.0  # exp() of it, summed over the samples, stays finite
 
 def kdica(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
     """Refine FastICA's answer on white (components, samples) data."""
-    from scipy.optimize import minimize
-
     start, _ = fastica(white, seed, 200, contrast="logcosh")
     result = minimize(
         mutual_information,

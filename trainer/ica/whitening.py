@@ -27,14 +27,10 @@ def whiten(covariance: np.ndarray, n_components: int | None = None) -> np.ndarra
     strongest = min(variances[0], np.minimum(power, LOUDEST_CHANNEL * np.median(power[power > 0])).sum())
     rank = int(np.sum(variances > max(RANK_TOLERANCE * strongest, 1e-13 * variances[0])))
     kept = min(rank, n_components or rank)
-    return peak_positive(directions[:, :kept].T) / np.sqrt(variances[:kept, None])
+    rows = directions[:, :kept].T  # their signs depend on the LAPACK build
+    return rows * peak_signs(rows) / np.sqrt(variances[:kept, None])
 
 
 def peak_signs(rows: np.ndarray) -> np.ndarray:
     """(rows, 1): the sign of each row's largest entry."""
     return np.sign(np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1))
-
-
-def peak_positive(rows: np.ndarray) -> np.ndarray:
-    """Rows with a sign that does not depend on the LAPACK build."""
-    return rows * peak_signs(rows)

@@ -1,26 +1,44 @@
 """What every method is: a scikit-learn classifier of raw epochs that fits to a `Pipeline`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from functools import cache
+from numbers import Integral, Real
+from typing import ClassVar, Self, cast
 
 import numpy as np
 from scipy import signal
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from edge.stages import Filter, Spatial, Stage
+from edge.model.card import Card
+from edge.personalise.calibration import FittedModel
+from edge.stages import Branches, Filter, Spatial, Stage
 from edge.stages.pipeline import Pipeline
 from firmware_bridge.support.errors import InputError
-from trainer.data.dataset import Dataset
-from trainer.figures import Components, Exhibit
+from trainer.data.dataset import Dataset, from_epochs
+from trainer.figures import Components, Figure
+from trainer.ica.eyes import eye_cleaner
 from trainer.methods.estimation.held_out import thin
 
-if TYPE_CHECKING:
-    from trainer.ica.eyes import EyeCleaning
+Epochs = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # with their labels and groups
 
 _HOP_RANGE_S = (0.16, 0.27)
 _USUAL_HOP_S = 0.25
+_EYE_SIGNAL_S = 600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """What a method is fitted on."""
+
+    dataset: Dataset  # whole recordings of the model's channels
+    cut: Callable[[], Epochs]  # its windows, in memory
+    cleaner: np.ndarray | None  # (channels, channels), which is still to be applied to both
+
+    def epochs(self) -> Epochs:
+        epochs_uv, labels, groups = self.cut()
+        return epochs_uv if self.cleaner is None else self.cleaner @ epochs_uv, labels, groups
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -30,8 +48,8 @@ class Method(ClassifierMixin, BaseEstimator):
     X is (epochs, channels, samples) of unfiltered microvolts. The decision rests on the last `window_s` of an
     epoch (all of it if None); what comes before only settles the filters.
 
-    After `fit`: `pipeline_`, `classes_`, `extras_` (arrays that ship with the model), and for the report
-    `components_`, `exhibits_` and `notes_` (sentences for the user, such as an ICA that did not converge).
+    After `fit`: `pipeline_`, `classes_`, `channels_` (its inputs), `extras_` (arrays that ship with it), all of
+    these as `model_`, and for the report `components_`, `figures_` and `notes_` (sentences for the user).
     """
 
     rate_hz: float
@@ -48,8 +66,7 @@ class Method(ClassifierMixin, BaseEstimator):
     wants_eog: ClassVar[bool] = False  # whether eye references become inputs of the model
     exportable: ClassVar[bool] = True
     most_windows: ClassVar[int | None] = None  # more are thinned out
-    # Not a setting: a caller who has EOG electrodes that the method does not see sets it before `fit`.
-    known_eyes = cast("EyeCleaning | None", None)
+    streams: ClassVar[bool] = False  # whether it reads one recording at a time, and never holds all epochs
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         """The stages that give (1, classes) probabilities. `labels` run from 0, and eyes are already cleaned.
@@ -58,50 +75,64 @@ class Method(ClassifierMixin, BaseEstimator):
         """
         raise TypeError(f"{type(self).__name__} must define _fit")
 
+    def _fit_recordings(self, training: Training) -> list[Stage]:
+        """Write this in place of `_fit` for a method that needs more than epochs."""
+        return self._fit(*training.epochs())
+
     def fit_dataset(self, dataset: Dataset) -> Self:
         """Fit on a data set's windows, taking the rate, channels, window and class names from it."""
-        self.adopt(dataset)
-        return self.fit(*dataset.epochs(self.lead_s))
-
-    def adopt(self, dataset: Dataset) -> None:
         self.rate_hz, self.channels, self.window_s = dataset.rate_hz, dataset.channels, dataset.window_s
-        self.eog, self.class_names = dataset.eog, dataset.classes
+        self.eog, self.class_names, self.classes_ = dataset.eog, dataset.classes, np.unique(dataset.labels)
+        return self._train(dataset)
 
     def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        epochs_uv, labels, groups = self.take(X, y, groups)
-        cleaner = self.eye_cleaner(epochs_uv)
-        self.finish(self._fit(epochs_uv if cleaner is None else cleaner @ epochs_uv, labels, groups), cleaner)
-        return self
-
-    def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        check_is_fitted(self, "pipeline_")
-        return self.pipeline_.run_epochs(self._checked(X))[:, 0]
-
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        probabilities = self.predict_proba(X)
-        return self.classes_[probabilities.argmax(axis=1)]
-
-    def take(
-        self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Check the training data, set `classes_` and `begin`. Returns epochs, labels from 0, and groups."""
         epochs_uv = self._checked(X)
+        self.require("rate_hz", 1.0, 1e6)
         for name, values in (("y", y), ("groups", groups)):
             if values is not None and np.shape(values) != (len(epochs_uv),):
                 raise InputError(
                     f"X holds {len(epochs_uv)} epochs but {name} has shape {np.shape(values)}; "
                     "give one value for each epoch"
                 )
-        self.classes_, labels = np.unique(y, return_inverse=True)
+        self.classes_, groups = np.unique(y), None if groups is None else np.asarray(groups)
+        dataset = from_epochs(epochs_uv, y, self.rate_hz, self.channels, groups)
+        return self._train(replace(dataset, eog=tuple(self.eog)), (epochs_uv, np.asarray(y), groups))
+
+    def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        check_is_fitted(self, "pipeline_")
+        return self._probabilities(self._checked(X)[:, : len(self.channels_)])
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        probabilities = self.predict_proba(X)
+        return self.classes_[probabilities.argmax(axis=1)]
+
+    def _probabilities(self, epochs_uv: np.ndarray) -> np.ndarray:
+        return self.pipeline_.run_epochs(epochs_uv)[:, 0]
+
+    @classmethod
+    def view(cls, dataset: Dataset) -> Dataset:
+        """The channels of a data set that are inputs of this method's models."""
+        return dataset if cls.wants_eog else dataset.without_eog()
+
+    def _train(self, recorded: Dataset, given: Epochs | None = None) -> Self:
+        """Every fit comes this way. `given` are the caller's own arrays, whose order and groups then count."""
         if len(self.classes_) < 2:
             raise InputError("the training data hold one class only; label at least two")
+        dataset = self.view(recorded)
+        self.channels_ = dataset.channels
+        self.begin(dataset.window + (0 if dataset.kind == "epochs" else round(self.lead_s * self.rate_hz)))
+        cut = cache(lambda: self._thinned(*(given or dataset.epochs(self.lead_s))))
+        training = Training(dataset, cut, self._eye_cleaner(recorded, cut) if self.clean_eyes else None)
+        self._finish(self._fit_recordings(training), training)
+        return self
+
+    def _thinned(self, epochs_uv: np.ndarray, y: np.ndarray, groups: np.ndarray | None) -> Epochs:
+        epochs_uv, labels = epochs_uv[:, : len(self.channels_)], np.searchsorted(self.classes_, y)
         if (counts := np.bincount(labels)).min() < 2:
             raise InputError(
                 f"class {self.named_classes()[counts.argmin()]} has a single window to train on; "
                 "record more of it, or leave it out"
             )
-        self.begin(epochs_uv.shape[2])
-        groups = None if groups is None else np.asarray(groups)
         if self.most_windows is None or len(labels) <= self.most_windows:
             return epochs_uv, labels, groups
         kept = thin(labels, self.most_windows)
@@ -114,16 +145,18 @@ class Method(ClassifierMixin, BaseEstimator):
         named = classes.dtype.kind in "iu" and classes.min() >= 0 and classes.max() < len(self.class_names)
         return [str(self.class_names[label] if named else label) for label in classes]
 
-    def require_whole(self, setting: str, least: int, most: int) -> None:
+    def require(self, setting: str, least: float, most: float) -> None:
+        """Refuse a setting outside these bounds, or one that is not whole if `least` is an int."""
         value = getattr(self, setting)
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-            raise InputError(f"{setting} must be a whole number from {least} to {most}, not {value!r}")
+        kind, words = (Integral, "a whole number") if isinstance(least, int) else (Real, "a number")
+        if isinstance(value, bool) or not (isinstance(value, kind) and least <= cast(float, value) <= most):
+            raise InputError(f"{setting} must be {words} from {least:g} to {most:g}, not {value!r}")
 
     def begin(self, epoch_samples: int) -> None:
         """Forget any earlier fit, and plan the blocks for epochs of this length."""
         self.extras_: dict[str, np.ndarray] = {}
         self.components_: Components | None = None
-        self.exhibits_: list[Exhibit] = []
+        self.figures_: list[Figure] = []
         self.notes_: list[str] = []
         window = epoch_samples if self.window_s is None else round(self.window_s * self.rate_hz)
         if not 2 <= window <= epoch_samples:
@@ -140,23 +173,20 @@ class Method(ClassifierMixin, BaseEstimator):
         hops = range(shortest, longest + 1)
         return min(hops, key=lambda hop: (window % hop, abs(hop - _USUAL_HOP_S * self.rate_hz)))
 
-    def eye_cleaner(self, stretches_uv: Any) -> np.ndarray | None:
-        """The (channels, channels) matrix that `clean_eyes` asks for, fitted on unfiltered stretches."""
-        if not self.clean_eyes:
-            return None
-        from trainer.ica.eyes import eye_cleaner
-
-        cleaning = self.known_eyes or eye_cleaner(
-            stretches_uv, self.channels, self.rate_hz, self.eog, self.seed
-        )
+    def _eye_cleaner(self, recorded: Dataset, cut: Callable[[], Epochs]) -> np.ndarray:
+        # Eye electrodes guide the cleaning even where they are no inputs, and so are not in the epochs.
+        whole = self.streams or recorded.channels != self.channels_
+        stretches_uv = recorded.excerpts(_EYE_SIGNAL_S) if whole else cut()[0]
+        cleaning = eye_cleaner(stretches_uv, self.channels, self.rate_hz, self.eog, self.seed)
         self.notes_ += cleaning.notes
-        self.exhibits_ += cleaning.exhibits
-        matrix, eeg = np.eye(len(self.channels)), len(cleaning.matrix)
+        self.figures_ += cleaning.figures
+        matrix, eeg = np.eye(len(self.channels_)), len(cleaning.matrix)
         matrix[:eeg, :eeg] = cleaning.matrix
         return matrix
 
-    def finish(self, stages: list[Stage], cleaner: np.ndarray | None = None) -> None:
-        """Set `pipeline_`, with eye cleaning folded into the first spatial matrix."""
+    def _finish(self, stages: list[Stage], training: Training) -> None:
+        """Set `pipeline_`, with eye cleaning folded into the first spatial matrix, and `model_`."""
+        dataset, cleaner = training.dataset, training.cleaner
         if cleaner is not None:
             if isinstance(stages[0], Spatial):
                 stages = [replace(stages[0], matrix=stages[0].matrix @ cleaner), *stages[1:]]
@@ -164,11 +194,15 @@ class Method(ClassifierMixin, BaseEstimator):
                 stages = [Spatial(cleaner), *stages]
             if self.components_ is not None:
                 self.components_ = replace(self.components_, filters=self.components_.filters @ cleaner)
-        pipeline = Pipeline(len(self.channels), self.hop_, stages)
+        pipeline = Pipeline(len(self.channels_), self.hop_, stages)
         # Decide as soon after a reset as an epoch of the training data did.
-        self.pipeline_ = replace(
-            pipeline, settle=max(self.settle_ + self.blocks_ - pipeline.warmup_blocks, 0)
-        )
+        settle = max(self.settle_ + self.blocks_ - pipeline.warmup_blocks, 0)
+        self.pipeline_ = replace(pipeline, settle=settle)
+        classes = tuple(self.named_classes())
+        alarm_classes = tuple(name for name in dataset.alarm_classes if name in classes)
+        card = Card(type(self).__name__, classes, self.channels_, self.rate_hz, alarm_classes, hop=self.hop_)
+        card = replace(card, warmup_blocks=self.pipeline_.warmup_blocks)
+        self.model_ = FittedModel(card, self.pipeline_, self.extras_)
 
     def band_pass(self, band: Sequence[float] | None = None, order: int = 4, decimate: int = 1) -> Filter:
         low, high = self.band if band is None else band
@@ -180,9 +214,7 @@ class Method(ClassifierMixin, BaseEstimator):
         return Filter(signal.butter(order, (low, high), "bandpass", fs=self.rate_hz, output="sos"), decimate)
 
     def decimation(self, high_hz: float, margin: float = 2.5) -> int:
-        """The largest divisor of the hop that leaves a rate of at least `margin` times `high_hz`."""
-        most = max(int(self.rate_hz / (margin * high_hz)), 1)
-        return max(factor for factor in range(1, most + 1) if self.hop_ % factor == 0)
+        return decimation(self.rate_hz, margin * high_hz, self.hop_)
 
     def features(self, stages: Sequence[Stage], epochs_uv: np.ndarray) -> np.ndarray:
         """What these stages give at the end of each epoch, as the device would: (epochs, rows, columns)."""
@@ -200,3 +232,13 @@ class Method(ClassifierMixin, BaseEstimator):
         if not np.isfinite(epochs_uv).all():
             raise InputError("X holds values that are not finite; drop those epochs or channels")
         return epochs_uv
+
+
+def decimation(rate_hz: float, least_hz: float, hop: int = 0) -> int:
+    """The largest factor that leaves a rate of at least `least_hz`, and divides the hop if there is one."""
+    return max(factor for factor in range(1, max(int(rate_hz / least_hz), 1) + 1) if hop % factor == 0)
+
+
+def side_by_side(paths: Sequence[Sequence[Stage]]) -> Sequence[Stage]:
+    """The stages that run these paths on one input, and join their outputs."""
+    return paths[0] if len(paths) == 1 else [Branches(paths)]

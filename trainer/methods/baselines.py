@@ -1,20 +1,20 @@
 """What a user would otherwise pick, straight from MNE and pyRiemann, for comparison. Neither is exported."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.validation import check_is_fitted
 
+from edge.stages import Spatial, Stage
 from trainer.methods.base import Method
 from trainer.methods.estimation.sensorimotor import sensorimotor_channels
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Peer(Method):
+class Baseline(Method):
     """A library's classifier on the same causally filtered windows as the methods see."""
 
     ica: str = "none"
@@ -25,25 +25,22 @@ class Peer(Method):
     def _classify(self, windows: np.ndarray, labels: np.ndarray) -> Any:
         raise TypeError(f"{type(self).__name__} must define _classify")
 
-    def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        epochs_uv, labels, _ = self.take(X, y, groups)
-        eeg = self.channels[: len(self.channels) - len(self.eog)]
-        rows = sensorimotor_channels(eeg) if self.sensorimotor else np.arange(len(eeg))
-        cleaner = self.eye_cleaner(epochs_uv)
-        self.spatial_ = (np.eye(len(self.channels)) if cleaner is None else cleaner)[rows]
-        self.classifier_ = self._classify(self._windows(epochs_uv), labels)
-        return self
+    def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
+        """The pipeline only picks and filters the channels; the library's classifier follows it."""
+        picks = np.eye(len(self.channels_))[
+            sensorimotor_channels(self.channels_) if self.sensorimotor else ...
+        ]
+        self.classifier_ = self._classify(self.filtered(self.band_pass(), picks @ epochs_uv), labels)
+        return [Spatial(picks), self.band_pass()]
 
-    def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        check_is_fitted(self, "classifier_")
-        return self.classifier_.predict_proba(self._windows(self._checked(X)))
-
-    def _windows(self, epochs_uv: np.ndarray) -> np.ndarray:
-        return self.filtered(self.band_pass(), self.spatial_ @ epochs_uv)
+    def _probabilities(self, epochs_uv: np.ndarray) -> np.ndarray:
+        picks, _ = self.pipeline_.stages
+        assert isinstance(picks, Spatial)
+        return self.classifier_.predict_proba(self.filtered(self.band_pass(), picks.matrix @ epochs_uv))
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class CspLda(Peer):
+class CspLda(Baseline):
     """MNE's common spatial patterns, log-variance and shrinkage LDA."""
 
     filters: int = 6
@@ -61,7 +58,7 @@ class CspLda(Peer):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class TangentLogistic(Peer):
+class TangentLogistic(Baseline):
     """pyRiemann's OAS covariances and tangent space, and logistic regression."""
 
     def _classify(self, windows: np.ndarray, labels: np.ndarray) -> Any:

@@ -10,7 +10,7 @@ from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
 from trainer.figures import Components
-from trainer.ica import Unmixing, fit_ica
+from trainer.ica import Unmixing, check_algorithm, fit_ica
 from trainer.methods.base import Method
 from trainer.methods.estimation.sensorimotor import sensorimotor_channels
 
@@ -37,8 +37,8 @@ class ChannelSubsetMethod(Method):
     most_windows: ClassVar[int | None] = 2000
 
     def begin(self, epoch_samples: int) -> None:
-        self.require_whole("components", 1, 128)
-        self.require_whole("folds", 2, 20)
+        self.require("components", 1, 128)
+        self.require("folds", 2, 20)
         super().begin(epoch_samples)
         if self.hop_ * self.blocks_ < LEAST_SAMPLES:
             raise InputError(
@@ -49,13 +49,13 @@ class ChannelSubsetMethod(Method):
     def focus(self, epochs_uv: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The names of the electrodes in use, and the (electrodes, channels) matrix that gives their signals."""
         moving = np.ptp(epochs_uv, axis=2).max(axis=0) > 0
-        eeg = [name for name, ok in zip(self.channels, moving, strict=True) if ok and name not in self.eog]
+        eeg = [name for name, ok in zip(self.channels_, moving, strict=True) if ok and name not in self.eog]
         names = self._chosen(eeg)
         if not names:
             raise InputError("no electrode is left: all are flat, or none was named; check the recording")
-        matrix = np.eye(len(self.channels))[[list(self.channels).index(name) for name in names]]
+        matrix = np.eye(len(self.channels_))[[list(self.channels_).index(name) for name in names]]
         if self.average_reference:
-            matrix -= np.isin(self.channels, eeg) / len(eeg)
+            matrix -= np.isin(self.channels_, eeg) / len(eeg)
         return names, matrix
 
     def _chosen(self, eeg: list[str]) -> list[str]:
@@ -79,6 +79,11 @@ class ChannelSubsetMethod(Method):
         options = [*spelt, *(("auto", "all", "sensorimotor") if len(wanted) == 1 else ())]
         keys = [choose(canonical(name), options, "electrode") for name in wanted]
         return [spelt[key] for key in dict.fromkeys(keys) if key in spelt]
+
+    @property
+    def unmixes(self) -> bool:
+        """Whether there is any ICA; a method's default may be its own algorithm, which no table holds."""
+        return self.ica == type(self).ica or check_algorithm(self.ica) != "none"
 
     def unmix(self, windows_uv: np.ndarray, focus: np.ndarray) -> Unmixing:
         """ICA on the electrodes in use of filtered (windows, channels, samples), with maps of the whole head."""

@@ -9,14 +9,20 @@ from scipy.special import softmax
 
 from edge.personalise.teaching import MAX_PATTERNS, PATTERNS
 from edge.stages import Autoregression, KernelSum, Spatial, Spectrum, Stage, Window
-from firmware_bridge.support.electrodes import canonical, nearest
 from firmware_bridge.support.errors import InputError
-from trainer.figures import Curves
-from trainer.ica import check_algorithm, fit_ica, whiten
+from trainer.ica import fit_ica, whiten
 from trainer.ica.eyes import frontal_references
-from trainer.methods.channel_subset import ICA_SAMPLES, ChannelSubsetMethod, covariance, scalp_maps
+from trainer.methods.channel_subset import (
+    ICA_SAMPLES,
+    ChannelSubsetMethod,
+    component_names,
+    covariance,
+    scalp_maps,
+)
 from trainer.methods.estimation.held_out import balanced_weights, inner_folds, thin
-from trainer.methods.estimation.r_squared import r_squared_map, spectra
+from trainer.methods.estimation.r_squared import spectra
+from trainer.methods.estimation.sensorimotor import nearest_channels
+from trainer.methods.figures import r_squared_map, unit_widths
 
 EYE_GAIN = 100.0  # makes the eye references the first principal components
 FRAME_S = 0.5  # to the nearest block; frames grow when `frames` of them would not span the window
@@ -51,25 +57,25 @@ class PNN(ChannelSubsetMethod):
         rate_hz = self.rate_hz / band_pass.decimate
         windows = self.filtered(band_pass, epochs_uv)
         names, filters = self._sources(windows, *self.focus(epochs_uv))
-        front = [Spatial(filters), band_pass, *self._lpc_frames(rate_hz)]
+        extractor = [Spatial(filters), band_pass, *self._lpc_frames(rate_hz)]
         kept = thin(labels, self.patterns)
-        centres = self.features(front, epochs_uv[kept]).reshape(len(kept), -1)
+        centres = self.features(extractor, epochs_uv[kept]).reshape(len(kept), -1)
         gamma = self._gamma(centres, labels[kept], None if groups is None else groups[kept])
         if len(kept) < len(labels):
             self.notes_.append(f"The network keeps {len(kept)} of {len(labels)} patterns, spread over time")
 
         self.show(names, filters, scalp_maps(filters, windows), np.arange(len(names)))
         hertz, power = spectra(filters @ windows, rate_hz, self.band)
-        self.exhibits_.append(r_squared_map(power, labels, names, hertz))
+        self.figures_.append(r_squared_map(power, labels, names, hertz))
         one_hot = np.eye(len(self.classes_))[labels[kept]]
         bias = np.zeros((1, len(self.classes_)))
         network = KernelSum(centres[None], np.array([gamma]), one_hot[None], bias, True, name=PATTERNS)
-        return [*front, network]
+        return [*extractor, network]
 
     def _check(self) -> None:
-        self.require_whole("order", 2, 16)
-        self.require_whole("frames", 1, 64)
-        self.require_whole("patterns", 2 * len(self.classes_), MAX_PATTERNS)
+        self.require("order", 2, 16)
+        self.require("frames", 1, 64)
+        self.require("patterns", 2 * len(self.classes_), MAX_PATTERNS)
         if self.blocks_ * self.hop_ < 2 * self.order:
             raise InputError(
                 f"a window of {self.blocks_ * self.hop_} samples is too short for LPC of order {self.order}; "
@@ -81,20 +87,13 @@ class PNN(ChannelSubsetMethod):
         return self.decimation(max(self.band[1], 0.8 * self.order * self.rate_hz / frame))
 
     def _chosen(self, eeg: list[str]) -> list[str]:
-        if self.electrodes != "auto":
-            return super()._chosen(eeg)
-        free, present = list(eeg), {canonical(name) for name in eeg}
-        # Sites that are present go first, so that a missing one cannot take another's electrode.
-        for site in sorted(SITES, key=lambda site: site not in present):
-            if (name := nearest(site, free)) is not None:
-                free.remove(name)
-        return [name for name in eeg if name not in free] or eeg
+        return (nearest_channels(SITES, eeg) or eeg) if self.electrodes == "auto" else super()._chosen(eeg)
 
     def _sources(
         self, windows: np.ndarray, sites: list[str], focus: np.ndarray
     ) -> tuple[list[str], np.ndarray]:
         """Names and (components, channels) filters, fitted once so that components keep their order."""
-        if check_algorithm(self.ica) == "none":
+        if not self.unmixes:
             return sites, focus
         identity = np.eye(len(self.channels))
         eeg = len(self.channels) - len(self.eog)
@@ -117,7 +116,7 @@ class PNN(ChannelSubsetMethod):
             clean @ windows, self.ica, self.seed, n_components=self.components, max_samples=ICA_SAMPLES
         )
         self.notes_ += unmixing.notes
-        return [f"IC{index + 1}" for index in range(len(unmixing.filters))], unmixing.filters @ clean
+        return component_names(unmixing, sites), unmixing.filters @ clean
 
     def _lpc_frames(self, rate_hz: float) -> list[Stage]:
         """Log LPC spectra without their gain, of frames that start one block apart and span the window."""
@@ -140,8 +139,7 @@ class PNN(ChannelSubsetMethod):
             outputs = softmax(-gammas[:, None, None] * distances[np.ix_(held, kept)], axis=2) @ truth[kept]
             errors[:, held] = ((outputs - truth[held]) ** 2).sum(axis=2)
         brier = errors @ balanced_weights(labels)
-        series = {"held-out patterns": brier}
-        self.exhibits_.append(Curves("Width of the units", "σ", "Brier score", gammas**-0.5, series))
+        self.figures_.append(unit_widths(gammas, brier))
         return float(gammas[brier.argmin()])
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from edge.stages import Affine, Branches, Filter, Softmax, Spatial, Spectrum, Stage, Window
+from edge.stages import Affine, Filter, Softmax, Spatial, Spectrum, Stage, Window
 from firmware_bridge.support.settings import choose
-from trainer.figures import Curves, Heatmap
+from trainer.methods import figures
+from trainer.methods.base import side_by_side
 from trainer.methods.channel_subset import ChannelSubsetMethod, component_names
 from trainer.methods.estimation.held_out import inner_folds, platt_scaling, pooled, thin
 from trainer.methods.estimation.r_squared import r_squared
@@ -44,7 +45,7 @@ class SpectrumSVM(ChannelSubsetMethod):
         scores = pooled([rbf_scores(features[few], labels[few], fold) for fold in folds], folds)
         calibrations = {setting: platt_scaling(values, labels[few]) for setting, values in scores.items()}
         machine = fit_best_rbf(features, labels, calibrations)
-        return [*(paths[0] if len(paths) == 1 else [Branches(paths)]), machine, Softmax()]
+        return [*side_by_side(paths), machine, Softmax()]
 
     def _spectrum(
         self, epochs_uv: np.ndarray, labels: np.ndarray, electrodes: list[str], focus: np.ndarray
@@ -65,10 +66,7 @@ class SpectrumSVM(ChannelSubsetMethod):
         values = self.features(stages, epochs_uv)
         names, explained = component_names(unmixing, electrodes), r_squared(values, labels)
         self.show(names, unmixing.filters, unmixing.maps, np.argsort(-explained.max(axis=1)))
-        bins = tuple(f"{frequency:g} Hz" for frequency in frequencies_hz)
-        self.exhibits_.append(
-            Heatmap("Where the spectra differ by class", explained, tuple(names), bins, "r²")
-        )
+        self.figures_.append(figures.spectral_differences(explained, names, frequencies_hz))
         return stages, values
 
     def _slow_potential(
@@ -97,16 +95,8 @@ class SpectrumSVM(ChannelSubsetMethod):
         course = self.features(stages[:3], epochs_uv)[:, order[0]]
         course -= course.mean(axis=1, keepdims=True)
         means = {name: course[labels == c].mean(axis=0) for c, name in enumerate(self.named_classes())}
-        self.exhibits_.append(
-            Curves(
-                f"Slow potential at {electrodes[order[0]]}, the most telling electrode",
-                "time to the window's end (s)",
-                "µV",
-                np.arange(1 - length, 1) / rate_hz,
-                means,
-                "Eye movements make slow potentials too: a cue that draws the gaze can give the class away.",
-            )
-        )
+        times_s = np.arange(1 - length, 1) / rate_hz
+        self.figures_.append(figures.slow_potential(electrodes[order[0]], means, times_s))
         return stages, values
 
 

@@ -5,19 +5,18 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build, choose
 from trainer.data.dataset import Dataset
 from trainer.methods import METHODS, method_class
+from trainer.methods.base import Method
 from trainer.recipes.recipe import Recipe, number_range
 
-if TYPE_CHECKING:
-    from trainer.methods.base import Method
-
-PEERS = ("csp-lda", "ts-lr")
-_EYE_SIGNAL_S = 600.0
+BASELINES = ("csp-lda", "ts-lr")
 _FROM_THE_DATA = ("rate_hz", "channels", "window_s", "eog", "class_names")
 
 
@@ -28,46 +27,28 @@ class Variant:
     settings: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def kind(self) -> "type[Method]":
+    def kind(self) -> type[Method]:
         return method_class(self.method)
-
-    def knows(self, setting: str) -> bool:
-        return setting in own_settings(self.kind)
 
     def over(self, defaults: Mapping[str, Any]) -> "Variant":
         return dataclasses.replace(self, settings={**defaults, **self.settings})
 
-    def build(self, rate_hz: float = 250.0, channels: tuple[str, ...] = ()) -> "Method":
-        """An unfitted estimator. Call it early: it refuses a setting that is mistyped or of the wrong type."""
+    def build(self) -> Method:
+        """An estimator for `fit_dataset`. Call it early: it refuses a mistyped setting, or one of the wrong type."""
         for key in self.settings:
             choose(key, own_settings(self.kind), f"{self.method} setting")
-        return build(self.kind, {"rate_hz": rate_hz, "channels": channels, **self.settings}, self.method)
+        return build(self.kind, {"rate_hz": 0.0, "channels": (), **self.settings}, self.method)
 
     def reads_eog(self, device: str | None) -> bool:
         """Eye electrodes are inputs of some methods, unless an amplifier's are meant, and guide eye cleaning."""
         return device is None if self.kind.wants_eog else bool(self.settings.get("clean_eyes"))
 
-    def view(self, dataset: Dataset) -> Dataset:
-        """The channels of a data set that this method's model listens to."""
-        return dataset if self.kind.wants_eog else dataset.without_eog()
-
-    def fit(self, dataset: Dataset) -> "Method":
-        from threadpoolctl import threadpool_limits
-
-        own = self.view(dataset)
-        method = self.build(own.rate_hz, own.channels)
+    def fit(self, dataset: Dataset) -> Method:
         with threadpool_limits(1):  # sums split over threads round differently from machine to machine
-            if method.clean_eyes and dataset.eog and not own.eog:
-                from trainer.ica.eyes import eye_cleaner
-
-                excerpts = dataset.excerpts(_EYE_SIGNAL_S)
-                method.known_eyes = eye_cleaner(
-                    excerpts, dataset.channels, own.rate_hz, dataset.eog, method.seed
-                )
-            return method.fit_dataset(own)
+            return self.build().fit_dataset(dataset)
 
 
-def own_settings(kind: "type[Method]") -> list[str]:
+def own_settings(kind: type[Method]) -> list[str]:
     return [f.name for f in dataclasses.fields(kind) if f.init and f.name not in _FROM_THE_DATA]
 
 

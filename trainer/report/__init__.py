@@ -14,7 +14,7 @@ from sklearn.metrics import roc_auc_score, roc_curve
 from trainer.data.dataset import Dataset
 from trainer.export.agreement import NEAR
 from trainer.export.folder import Export
-from trainer.figures import Components, Curves, Exhibit, Heatmap, ScalpMaps
+from trainer.figures import Components, Curves, Figure, Heatmap, ScalpMaps
 from trainer.methods.base import Method
 from trainer.recipes.files import to_toml
 from trainer.recipes.recipe import RULES
@@ -22,7 +22,7 @@ from trainer.report.artefacts import find_artefacts
 from trainer.report.charts import Chart, colour, line_chart
 from trainer.report.pictures import ScalpMapper, heat
 from trainer.report.probe import Probe, spectra_by_class, take_probe
-from trainer.report.warnings import artefact_cautions, score_cautions
+from trainer.report.warnings import artefact_warnings, score_warnings
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.predictions import Predictions
 
@@ -31,10 +31,10 @@ log = logging.getLogger(__name__)
 
 def render_report(export: Export, dataset: Dataset, method: Method, validation: Predictions | None) -> str:
     """The page for a fitted `method`. The same inputs give the same bytes; no EEG sample is in it."""
-    card, head = export.card, ScalpMapper(dataset.channels)
+    card, mapper = export.card, ScalpMapper(dataset.channels)
     probe = take_probe(dataset, card.warmup_blocks * card.hop)
     findings = find_artefacts(probe, dataset, export.pipeline)
-    leanings = artefact_cautions(findings)
+    leanings = list(artefact_warnings(findings))
     for headline, detail in leanings:
         log.warning("warning: %s %s", headline, detail)
     left_out = defaultdict(list)
@@ -45,13 +45,13 @@ def render_report(export: Export, dataset: Dataset, method: Method, validation: 
         scores=card.scores,
         export=export,
         dataset=dataset,
-        cautions=score_cautions(card) + leanings,
+        warnings=[*score_warnings(card), *leanings],
         counts=[np.bincount(session.labels, minlength=len(dataset.classes)) for session in dataset.sessions],
         left_out=left_out,
         breakdown={} if validation is None else _breakdown(card.scores, validation),
         roc=None if validation is None else _roc(validation, dataset.classes),
-        components=_components(method.components_, probe, dataset, head) if method.components_ else [],
-        exhibits=[_drawn(exhibit, head) for exhibit in method.exhibits_],
+        components=_components(method.components_, probe, dataset, mapper) if method.components_ else [],
+        figures=[_drawn(figure, mapper) for figure in method.figures_],
         notes=method.notes_,
         findings=findings,
         near=NEAR,
@@ -69,12 +69,12 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": _figure, "percent": lambda share: f"{100 * share:.1f} %", "size": _size}
+    environment.filters |= {"number": _number, "percent": lambda share: f"{100 * share:.1f} %", "size": _size}
     environment.globals["colour"] = colour
     return environment.get_template("report.html")
 
 
-def _figure(value: Any, decimals: int | None = None) -> str:
+def _number(value: Any, decimals: int | None = None) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     if not isinstance(value, Real):
@@ -133,13 +133,13 @@ def _roc(validation: Predictions, classes: tuple[str, ...]) -> Chart | None:
 
 
 def _components(
-    components: Components, probe: Probe, dataset: Dataset, head: ScalpMapper
+    components: Components, probe: Probe, dataset: Dataset, mapper: ScalpMapper
 ) -> list[dict[str, Any]]:
     frequencies, levels = spectra_by_class(probe, components.filters)
     return [
         {
             "name": name,
-            "scalp": head.draw(components.maps[index]),
+            "scalp": mapper.draw(components.maps[index]),
             "spectrum": line_chart(
                 {dataset.classes[label]: (frequencies, rows[index]) for label, rows in levels.items()},
                 "Hz",
@@ -152,17 +152,17 @@ def _components(
     ]
 
 
-def _drawn(exhibit: Exhibit, head: ScalpMapper) -> tuple[str, Exhibit, Any]:
-    """Which macro shows it, the exhibit, and what was drawn for it."""
-    match exhibit:
+def _drawn(figure: Figure, mapper: ScalpMapper) -> tuple[str, Figure, Any]:
+    """Which macro shows it, the figure, and what was drawn for it."""
+    match figure:
         case Curves():
-            lines = {name: (exhibit.x, y) for name, y in exhibit.series.items()}
-            return "curves", exhibit, line_chart(lines, exhibit.x_label, exhibit.y_label, (480, 240))
+            lines = {name: (figure.x, y) for name, y in figure.series.items()}
+            return "curves", figure, line_chart(lines, figure.x_label, figure.y_label, (480, 240))
         case ScalpMaps():
-            return "maps", exhibit, {caption: head.draw(values) for caption, values in exhibit.maps.items()}
+            return "maps", figure, {caption: mapper.draw(values) for caption, values in figure.maps.items()}
         case Heatmap():
-            return "heat", exhibit, heat(exhibit)
-    return "table", exhibit, [_decimals(column) for column in zip(*exhibit.rows, strict=False)]
+            return "heat", figure, heat(figure)
+    return "table", figure, [_decimals(column) for column in zip(*figure.rows, strict=False)]
 
 
 def _decimals(column: tuple[Any, ...]) -> int | None:

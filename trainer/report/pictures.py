@@ -21,7 +21,7 @@ _MOST_CELLS_WITH_NUMBERS = 400
 
 @dataclass(frozen=True)
 class Scalp:
-    image: str | None  # None if too few electrodes have a known place; then `bars` stand in
+    image: str | None  # None if too few electrodes have a known place; then `bars` are shown
     electrodes: list[tuple[float, float, str]]  # in a circle of radius 1, nose up
     head_radius: float
     bars: list[tuple[str, float]]  # the largest weights, within ±1
@@ -29,7 +29,6 @@ class Scalp:
 
 @dataclass(frozen=True)
 class Heat:
-    exhibit: Heatmap
     image: str | None  # None if the cells are few enough to show as numbers
     cells: list[list[tuple[str, str, bool]]]  # text, colour, and whether that is dark
     columns: list[tuple[float, str]]  # per cent from the left, label
@@ -83,8 +82,8 @@ class ScalpMapper:
         )
 
 
-def heat(exhibit: Heatmap) -> Heat:
-    values = np.asarray(exhibit.values, float)
+def heat(figure: Heatmap) -> Heat:
+    values = np.asarray(figure.values, float)
     known = values[np.isfinite(values)]
     high = float(np.abs(known).max(initial=0)) or 1.0
     low = -high if (known < 0).any() else 0.0
@@ -96,10 +95,10 @@ def heat(exhibit: Heatmap) -> Heat:
         cells = [
             [_cell(*pair) for pair in zip(*rows, strict=True)] for rows in zip(values, colours, strict=True)
         ]
-        return Heat(exhibit, None, cells, [], scale, f"{low:.2g}", f"{high:.2g}")
-    labelled = list(enumerate(exhibit.column_labels))[:: -(-count // _MOST_COLUMN_LABELS)]
+        return Heat(None, cells, [], scale, f"{low:.2g}", f"{high:.2g}")
+    labelled = list(enumerate(figure.column_labels))[:: -(-count // _MOST_COLUMN_LABELS)]
     columns = [(round(100 * (index + 0.5) / count, 2), label) for index, label in labelled]
-    return Heat(exhibit, _png(colours), [], columns, scale, f"{low:.2g}", f"{high:.2g}")
+    return Heat(_png(colours), [], columns, scale, f"{low:.2g}", f"{high:.2g}")
 
 
 def _cell(value: float, rgba: np.ndarray) -> tuple[str, str, bool]:

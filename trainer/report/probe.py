@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from trainer.data.dataset import Dataset, Session
+from trainer.methods.estimation.held_out import spread_over
 
 _MOST_SESSIONS = 10  # each may have to be read from its file again
 _MOST_WINDOWS = 400
@@ -36,7 +37,7 @@ def take_probe(dataset: Dataset, warmup: int) -> Probe:
     epochs, labels, people = [], [], []
     for session in sessions:
         kept = np.concatenate(
-            [_evenly(np.flatnonzero(session.labels == c), each) for c in np.unique(session.labels)]
+            [spread_over(np.flatnonzero(session.labels == c), each) for c in np.unique(session.labels)]
         )
         epochs.append(replace(session, ends=session.ends[kept]).windows(length))
         labels.append(session.labels[kept])
@@ -54,18 +55,14 @@ def _spread(dataset: Dataset) -> list[Session]:
     """Whole people where there are several, so that a class is never confused with a person."""
     groups = list(dataset.people.values())
     count = max(round(_MOST_SESSIONS * len(groups) / len(dataset.sessions)), 1)
-    chosen = [session for index in _evenly(np.arange(len(groups)), count) for session in groups[index]]
+    chosen = [session for index in spread_over(np.arange(len(groups)), count) for session in groups[index]]
     chosen = [session for session in chosen if len(session.ends)]
     if len(chosen) > 2 * _MOST_SESSIONS:
-        chosen = [chosen[index] for index in _evenly(np.arange(len(chosen)), _MOST_SESSIONS)]
+        chosen = [chosen[index] for index in spread_over(np.arange(len(chosen)), _MOST_SESSIONS)]
     for session in dataset.sessions:
         if set(session.labels) - {label for other in chosen for label in other.labels}:
             chosen.append(session)
     return chosen
-
-
-def _evenly(items: np.ndarray, count: int) -> np.ndarray:
-    return items[np.unique(np.linspace(0, len(items) - 1, count).round().astype(int))]
 
 
 def power_spectra(windows_uv: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:

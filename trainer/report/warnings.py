@@ -1,5 +1,7 @@
 """What a reader of the report must be told before the figures."""
 
+from collections.abc import Iterator
+
 from edge.model.card import Card
 from trainer.report.artefacts import EYE_BELOW_HZ, MUSCLE_ABOVE_HZ, ArtefactEffect
 
@@ -12,43 +14,33 @@ _REMEDIES = {
 }
 
 
-def score_cautions(card: Card) -> list[tuple[str, str]]:
+def score_warnings(card: Card) -> Iterator[tuple[str, str]]:
     """A headline and an explanation for each."""
-    scores, cautions = card.scores, []
-    if not scores:
-        cautions.append(
-            ("This model was not validated.", "Score it on other recordings with icaedge evaluate.")
-        )
+    if not (scores := card.scores):
+        yield "This model was not validated.", "Score it on other recordings with icaedge evaluate."
     elif not scores["above_chance"]:
         low, high = scores["balanced_accuracy_ci"]
         detail = f"Balanced accuracy lies between {low:.2f} and {high:.2f}, and guessing gives {scores['chance']:.2f}."
-        cautions.append(("The score is not above chance.", f"{detail} Do not rely on this model."))
+        yield "The score is not above chance.", f"{detail} Do not rely on this model."
     if scores.get("within_recording"):
         detail = "Training and test windows share a session, so expect less on another day."
-        cautions.append(("Scored within one recording.", detail))
+        yield "Scored within one recording.", detail
     if card.simulated:
         detail = "The figures show that the parts work together, and say nothing about people."
-        cautions.append(("Trained on simulated EEG.", detail))
-    return cautions
+        yield "Trained on simulated EEG.", detail
 
 
-def artefact_cautions(findings: list[ArtefactEffect]) -> list[tuple[str, str]]:
-    cautions = []
+def artefact_warnings(findings: list[ArtefactEffect]) -> Iterator[tuple[str, str]]:
     for finding in findings:
         band, remedy = _REMEDIES[finding.source]
         evidence = f"On its own it tells the classes apart at {finding.channel} (AUC {finding.auc:.2f})"
         if finding.leans and finding.lead_lost is not None:
             lost = f"{100 * finding.lead_lost:.0f} % of its lead over chance"
             effect = f"the model loses {lost} without the signal {band}"
-            cautions.append(
-                (
-                    f"The model seems to lean on {finding.source} activity.",
-                    f"{evidence}, and {effect}. {remedy}",
-                )
+            yield (
+                f"The model seems to lean on {finding.source} activity.",
+                f"{evidence}, and {effect}. {remedy}",
             )
         elif finding.differs and finding.lead_lost is None:
             effect = "single windows could not show whether the model uses it"
-            cautions.append(
-                (f"The classes differ in {finding.source} activity.", f"{evidence}, and {effect}. {remedy}")
-            )
-    return cautions
+            yield f"The classes differ in {finding.source} activity.", f"{evidence}, and {effect}. {remedy}"

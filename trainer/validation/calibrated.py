@@ -3,19 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
+from edge.model.model import StoredModel
+from edge.model.profile import Profile
+from edge.personalise.calibration import FittedModel, calibrate
 from firmware_bridge.support.errors import InputError
 from trainer.data.dataset import Dataset, Session
-
-if TYPE_CHECKING:
-    from edge.model.profile import Profile
 
 
 @dataclass(frozen=True)
 class CalibratedPerson:
     sessions: tuple[Session, ...]  # without the time that calibration took
-    profile: "Profile | None" = None
+    profile: Profile | None = None
     note: str = ""
 
 
@@ -44,7 +43,9 @@ def check_calibration(dataset: Dataset, seconds: float) -> list[str]:
     return warnings
 
 
-def wearers(dataset: Dataset, seconds: float | None, model: Any) -> Iterator[CalibratedPerson]:
+def wearers(
+    dataset: Dataset, seconds: float | None, model: StoredModel | FittedModel | None
+) -> Iterator[CalibratedPerson]:
     """Each person in turn. With no `model` to calibrate, the same seconds still go unscored."""
     for first, *others in dataset.people.values():
         if seconds is None:
@@ -55,8 +56,6 @@ def wearers(dataset: Dataset, seconds: float | None, model: Any) -> Iterator[Cal
         sessions = tuple(session for session in (rest, *others) if len(session.ends))
         profile, note = None, ""
         if model is not None:
-            from edge.personalise.calibration import calibrate
-
             try:
                 profile = calibrate(model, first.load()[:, :cut], [at for at in first.breaks if at < cut])
             except InputError as error:

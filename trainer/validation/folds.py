@@ -3,21 +3,15 @@
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edge.model.card import Card
+from edge.personalise.calibration import can_calibrate
 from firmware_bridge.support.errors import InputError
-from trainer.data.dataset import Dataset
 from trainer.methods.variants import Variant
 from trainer.validation.calibrated import wearers
-from trainer.validation.predictions import Predictions, join, label_rows, pipeline_runner, stream_session
+from trainer.validation.predictions import Predictions, join, label_rows, pipeline_predictor, stream_session
 from trainer.validation.splits import Fold
-
-if TYPE_CHECKING:
-    from trainer.methods.base import Method
 
 
 @dataclass(frozen=True)
@@ -30,7 +24,7 @@ class FoldResult:
 
 
 def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> FoldResult:
-    train, test = fold.train, variant.view(fold.test)
+    train, test = fold.train, variant.kind.view(fold.test)
     started = time.thread_time()
     try:
         if not train.sessions:
@@ -40,14 +34,14 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
     except InputError as error:
         return FoldResult(error=f"without {fold.name}: {error}")
     fit_s = time.thread_time() - started
-    taught = [train.classes[label] for label in method.classes_]
+    taught = method.named_classes()
     warnings = [
         f"without {fold.name}, nothing teaches the class {name}"
         for name in test.classes
         if name not in taught
     ]
     places = [test.classes.index(name) for name in taught]
-    model = None if calibrate_s is None else _calibratable(variant, method, variant.view(train), taught)
+    model = method.model_ if calibrate_s is not None and can_calibrate(method.model_) else None
     parts = []
     for wearer in wearers(test, calibrate_s, model):
         warnings += [wearer.note] * bool(wearer.note)
@@ -56,7 +50,7 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
                 pipeline = method.pipeline_.with_tensors(wearer.profile.tensors if wearer.profile else {})
                 members = getattr(method, "members_", ())
                 part = stream_session(
-                    pipeline_runner(pipeline, bool(members)), pipeline, test, session, taught, members
+                    pipeline_predictor(pipeline, bool(members)), pipeline, test, session, taught, members
                 )
             else:
                 lead = 0 if test.kind == "epochs" else round(method.lead_s * test.rate_hz)
@@ -72,18 +66,3 @@ def pooled(outcomes: Iterable[FoldResult]) -> Predictions:
     if not parts:
         raise InputError("no labelled window follows the calibration; give --calibrate fewer seconds")
     return join(parts)
-
-
-def _calibratable(
-    variant: Variant, method: "Method", train: Dataset, classes: list[str]
-) -> SimpleNamespace | None:
-    """As much of a model as calibration reads, without writing a folder for each fold."""
-    from edge.personalise.calibration import can_calibrate
-
-    if not method.exportable:
-        return None
-    pipeline = method.pipeline_
-    card = Card(variant.method, tuple(classes), train.channels, train.rate_hz, train.alarm_classes)
-    card = replace(card, hop=pipeline.hop, warmup_blocks=pipeline.warmup_blocks)
-    model = SimpleNamespace(card=card, pipeline=pipeline, extras=method.extras_, digest="")
-    return model if can_calibrate(model) else None

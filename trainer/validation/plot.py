@@ -6,9 +6,10 @@ from typing import Any
 
 from firmware_bridge.support.atomic import write_bytes
 from firmware_bridge.support.errors import InputError
+from trainer.methods.variants import BASELINES
 
 FORMATS = ("png", "svg", "pdf")
-_METHOD, _PEER, _FAINT = "#1f5fa8", "#555555", "#b9c2cc"
+_METHOD, _BASELINE, _FAINT = "#1f5fa8", "#555555", "#b9c2cc"
 
 
 def check_plot_path(path: Path) -> str:
@@ -20,15 +21,13 @@ def check_plot_path(path: Path) -> str:
 def save_plot(result: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from trainer.methods.variants import PEERS
-
     rows = result["methods"]
     figure = Figure(figsize=(7.5, 1.5 + 0.38 * len(rows)), layout="constrained")
     axes = figure.subplots()
     for place, row in enumerate(rows):
         people = [person["balanced_accuracy"] for person in row["people"]]
         axes.scatter(people, [place] * len(people), marker="|", s=90, color=_FAINT)
-        colour = _PEER if row["name"].startswith(PEERS) else _METHOD
+        colour = _BASELINE if row["name"].startswith(BASELINES) else _METHOD
         axes.plot(row["balanced_accuracy_ci"], [place, place], color=colour, linewidth=2)
         axes.plot(row["balanced_accuracy"], place, "o", color=colour)
         axes.annotate(

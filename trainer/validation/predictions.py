@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from edge.personalise.calibration.extras import MEMBERS
 from edge.stages.pipeline import Pipeline
 from trainer.data.dataset import Dataset, Session
 from trainer.validation.driving import DriveScore, score_drive
 
-MEMBERS_STAGE = "members"  # where an ensemble's pipeline holds each member's probabilities
 _EXTRA_LEAD_S = 2.0  # beyond the warm-up, so that a trial's filters are as settled as in a running stream
 _RELATED_S = 30.0  # windows of a state this close in time are not independent evidence
 _TRIALS_AT_ONCE = 64
 
 # Samples (channels, blocks × hop) and a reset flag for each block -> (blocks, outputs), NaN where undecided.
 # The outputs are the classes' probabilities, and after them each member's, if there are members.
-Runner = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Predictor = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,9 @@ def join(parts: Sequence[Predictions]) -> Predictions:
     )
 
 
-def pipeline_runner(pipeline: Pipeline, members: bool = False) -> Runner:
+def pipeline_predictor(pipeline: Pipeline, members: bool = False) -> Predictor:
     """The float64 definition."""
-    wanted = [len(pipeline.nodes), *([pipeline.value_of(MEMBERS_STAGE)] if members else [])]
+    wanted = [len(pipeline.nodes), *([pipeline.value_of(MEMBERS)] if members else [])]
 
     def run(samples_uv: np.ndarray, reset: np.ndarray) -> np.ndarray:
         values = enumerate(pipeline.values(samples_uv, reset=reset), start=1)
@@ -79,7 +79,7 @@ def pipeline_runner(pipeline: Pipeline, members: bool = False) -> Runner:
     return run
 
 
-def engine_runner(new_engine: Callable[[], Any], hop: int, classes: int) -> Runner:
+def engine_predictor(new_engine: Callable[[], Any], hop: int, classes: int) -> Predictor:
     def run(samples_uv: np.ndarray, reset: np.ndarray) -> np.ndarray:
         engine, outputs = new_engine(), np.full((len(reset), classes), np.nan)
         for block, restart in enumerate(reset.tolist()):
@@ -92,7 +92,7 @@ def engine_runner(new_engine: Callable[[], Any], hop: int, classes: int) -> Runn
 
 
 def stream_session(
-    run: Runner,
+    run: Predictor,
     pipeline: Pipeline,
     dataset: Dataset,
     session: Session,
@@ -130,7 +130,7 @@ def label_rows(probabilities: np.ndarray, dataset: Dataset, session: Session) ->
     )
 
 
-def _streamed(run: Runner, hop: int, session: Session, outputs: int) -> tuple[np.ndarray, np.ndarray]:
+def _streamed(run: Predictor, hop: int, session: Session, outputs: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each block ends, and its outputs. A break resets the short window and keeps the long means."""
     spans = [
         (start, stop - (stop - start) % hop) for start, stop in session.stretches() if stop - start >= hop
@@ -144,7 +144,7 @@ def _streamed(run: Runner, hop: int, session: Session, outputs: int) -> tuple[np
     return block_ends, run(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1), reset)
 
 
-def _at_trials(run: Runner, pipeline: Pipeline, dataset: Dataset, session: Session) -> np.ndarray:
+def _at_trials(run: Predictor, pipeline: Pipeline, dataset: Dataset, session: Session) -> np.ndarray:
     samples_uv = session.load()
     blocks = (
         pipeline.warmup_blocks + pipeline.long_blocks + round(_EXTRA_LEAD_S * dataset.rate_hz / pipeline.hop)

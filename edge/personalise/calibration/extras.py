@@ -1,10 +1,13 @@
-"""Names of the arrays that an ensemble model ships for calibration and adaptation."""
+"""The names that an ensemble's training, calibration and adaptation share. Stored files hold them."""
 
-MEMBERS = "members"  # (members,) names
+# Stages, and the arrays of them that a profile replaces
+BAND, SOURCES, REDUCER, LONG_MEAN = "band", "sources", "reducer", "long"
+MEMBERS = "members"  # the stage that gives each member's probabilities; among the extras, their names
+FILTERS, WEIGHTS, BIAS = f"{SOURCES}.matrix", f"{REDUCER}.weights", f"{REDUCER}.bias"
+# A model's extras
 RESTING_CLASS = "resting_class"  # (1,) the class in which a wearer is calibrated
-TEMPLATES = "templates"  # (spectral members, EEG channels); absent when the members are channels
+TEMPLATES = "templates"  # (spectral members, channels); absent when the members are channels
 MATCH_R = "match_r"  # (1,) the |r| that a component must exceed
-HEAD = "calibrated."  # + "stage.field": the reducer, SVMs and vote for features less the wearer's baseline
+CALIBRATED = "calibrated."  # + "stage.field": the classifiers for features less the wearer's baseline
 # (2, members, dimensions): where the resting class and the alarm classes lie behind the reducer
-LANDMARKS = "landmarks"
-CALIBRATED_LANDMARKS = "calibrated_landmarks"
+CLASS_CENTROIDS, CALIBRATED_CENTROIDS = "landmarks", "calibrated_landmarks"

@@ -7,7 +7,7 @@ import numpy as np
 from edge.personalise.calibration.fastica import RANK_TOLERANCE
 
 LOADING = 0.1  # of the median principal variance; more would blur the components
-MIN_AGREEMENT = 0.5  # |r| in time between a component and the stand-in that it would replace
+MIN_AGREEMENT = 0.5  # |r| in time between a component and the beamformer that it would replace
 
 
 @dataclass(frozen=True)
@@ -28,28 +28,33 @@ def match(
 ) -> list[Match]:
     """Pairs with |r| above `threshold`, best first. No template and no component is used twice."""
     correlations = centred(templates) @ centred(maps).T
-    open_pairs = np.abs(correlations) * allowed
-    matches = []
-    while open_pairs.size and open_pairs.max() > threshold:
-        template, component = divmod(int(open_pairs.argmax()), len(maps))
-        matches.append(Match(template, component, float(correlations[template, component])))
-        open_pairs[template] = open_pairs[:, component] = -1
-    return matches
+    pairs = greedy_pairs(np.abs(correlations) * allowed, threshold)
+    return [Match(*pair, float(correlations[pair])) for pair in pairs]
 
 
-def agreeing(stand_ins: np.ndarray, filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def greedy_pairs(scores: np.ndarray, threshold: float) -> list[tuple[int, int]]:
+    """(row, column) of the scores above `threshold`, best first, using each row and each column once."""
+    scores, pairs = scores.copy(), []
+    while scores.size and scores.max() > threshold:
+        row, column = divmod(int(scores.argmax()), scores.shape[1])
+        pairs.append((row, column))
+        scores[row] = scores[:, column] = -np.inf
+    return pairs
+
+
+def agreeing(beamformers: np.ndarray, filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """(templates, components): which pairs carry much the same signal.
 
-    A scrap of background can have the right map by chance, and would then displace a good stand-in.
+    A scrap of background can have the right map by chance, and would then displace a good beamformer.
     """
-    spreads = [np.sqrt((rows @ covariance * rows).sum(axis=1)) for rows in (stand_ins, filters)]
-    return np.abs(stand_ins @ covariance @ filters.T) > MIN_AGREEMENT * np.outer(*spreads)
+    spreads = [np.sqrt((rows @ covariance * rows).sum(axis=1)) for rows in (beamformers, filters)]
+    return np.abs(beamformers @ covariance @ filters.T) > MIN_AGREEMENT * np.outer(*spreads)
 
 
 def own_filters(
-    stand_ins: np.ndarray, maps: np.ndarray, covariance: np.ndarray, matches: list[Match]
+    beamformers: np.ndarray, maps: np.ndarray, covariance: np.ndarray, matches: list[Match]
 ) -> np.ndarray:
-    """`stand_ins` (templates, channels), with a person's own component in each row that found one.
+    """`beamformers` (templates, channels), with a person's own component in each row that found one.
 
     With no loading, covariance⁻¹ · map would be ICA's own filter. That leans hard on any direction that was
     nearly silent, as between two bridged electrodes, and is swamped once the direction carries signal.
@@ -58,7 +63,7 @@ def own_filters(
     variances = np.linalg.eigvalsh(covariance)
     usual = np.median(variances[variances > RANK_TOLERANCE * variances[-1]])
     loaded = covariance + LOADING * usual * np.eye(len(covariance))
-    rows = stand_ins.copy()
+    rows = beamformers.copy()
     for pair in matches:
         scalp = maps[pair.component]
         row = np.linalg.solve(loaded, scalp)

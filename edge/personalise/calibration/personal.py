@@ -1,11 +1,12 @@
 """From a few minutes of a wearer at rest to the arrays of their profile."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
 from edge.model.card import Card
+from edge.model.model import StoredModel
 from edge.model.profile import Profile
 from edge.personalise.calibration import extras as keys
 from edge.personalise.calibration.fastica import fastica
@@ -20,24 +21,21 @@ ICA_SECONDS = 45.0  # with less, components are too rough to beat the model's ow
 MAX_SECONDS = 3600.0
 
 
-class Calibratable(Protocol):
-    """A loaded model, or the same parts of one that has only been fitted."""
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A model that has not been exported, as in a fold."""
 
-    @property
-    def card(self) -> Card: ...
-    @property
-    def pipeline(self) -> Pipeline: ...
-    @property
-    def extras(self) -> Mapping[str, np.ndarray]: ...
-    @property
-    def digest(self) -> str: ...
+    card: Card
+    pipeline: Pipeline
+    extras: Mapping[str, np.ndarray]
+    digest: str = ""
 
 
-def can_calibrate(model: Calibratable) -> bool:
-    return keys.CALIBRATED_LANDMARKS in model.extras
+def can_calibrate(model: StoredModel | FittedModel) -> bool:
+    return keys.CALIBRATED_CENTROIDS in model.extras
 
 
-def resting_class(model: Calibratable) -> str:
+def resting_class(model: StoredModel | FittedModel) -> str:
     """The state that the wearer must be in. Refuses a model that cannot be calibrated."""
     if not can_calibrate(model):
         raise InputError(
@@ -47,21 +45,21 @@ def resting_class(model: Calibratable) -> str:
 
 
 def calibrate(
-    model: Calibratable,
+    model: StoredModel | FittedModel,
     samples_uv: np.ndarray,
     breaks: Sequence[int] = (),
     rails_uv: tuple[float, float] | None = None,
 ) -> Profile:
     """A profile from (the model's channels, samples). `breaks` are the samples that follow a gap.
 
-    A member whose template matches one of the wearer's independent components listens to that component. The
+    A member whose template matches one of the wearer's independent components uses that component. The
     others keep the model's filters: one fitted here would learn this very sitting, and call any other unusual.
     """
     state = resting_class(model)
     card, pipeline = model.card, model.pipeline
     samples_uv, reset = _whole_blocks(samples_uv, breaks, card, pipeline.hop)
     valid = good_blocks(samples_uv, reset, card.channels, card.rate_hz, rails_uv)
-    passed, ready = pipeline.run(samples_uv, valid, reset, until="band")
+    passed, ready = pipeline.run(samples_uv, valid, reset, until=keys.BAND)
     seconds = np.count_nonzero(ready) * pipeline.hop / card.rate_hz
     if seconds < MIN_SECONDS:
         raise InputError(
@@ -71,31 +69,34 @@ def calibrate(
     passed = passed[ready]
     check_contacts(passed, card.channels)
 
-    tensors = {key.removeprefix(keys.HEAD): a for key, a in model.extras.items() if key.startswith(keys.HEAD)}
+    tensors = {
+        key.removeprefix(keys.CALIBRATED): a
+        for key, a in model.extras.items()
+        if key.startswith(keys.CALIBRATED)
+    }
     matched: dict[str, float] = {}
     if keys.TEMPLATES in model.extras and seconds >= ICA_SECONDS:
-        tensors["sources.matrix"], matched = _own_sources(model, passed[artefact_free(passed)])
+        tensors[keys.FILTERS], matched = _own_sources(model, passed[artefact_free(passed)])
     # The reducer was trained on features less a baseline, and it is linear: so the baseline is a shift in bias.
-    bias = tensors["reducer.bias"]
-    unbiased = pipeline.with_tensors({**tensors, "reducer.bias": np.zeros_like(bias)})
-    scores, _ = unbiased.run(samples_uv, valid, reset, until="reducer")
-    tensors["reducer.bias"] = bias - scores[ready].mean(axis=0).reshape(bias.shape)
+    bias = tensors[keys.BIAS]
+    unbiased = pipeline.with_tensors({**tensors, keys.BIAS: np.zeros_like(bias)})
+    scores, _ = unbiased.run(samples_uv, valid, reset, until=keys.REDUCER)
+    tensors[keys.BIAS] = bias - scores[ready].mean(axis=0).reshape(bias.shape)
     return Profile(
         model.digest, tensors, notes={"state": state, "seconds": round(seconds, 1), "matched": matched}
     )
 
 
-def _own_sources(model: Calibratable, blocks: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
+def _own_sources(model: StoredModel | FittedModel, blocks: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
     """The spectral members' filters for this wearer, and the |r| of each member that found a component."""
-    templates, stage = model.extras[keys.TEMPLATES], model.pipeline.stage("sources")
+    templates, stage = model.extras[keys.TEMPLATES], model.pipeline.stage(keys.SOURCES)
     assert isinstance(stage, Spatial)
-    eeg = templates.shape[1]
-    samples, matrix = np.hstack(list(blocks[:, :eeg])), stage.matrix.copy()
+    samples = np.hstack(list(blocks))
     filters, maps = fastica(samples)
     covariance = np.cov(samples)
-    allowed = agreeing(matrix[:, :eeg], filters, covariance)
+    allowed = agreeing(stage.matrix, filters, covariance)
     matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]), allowed)
-    matrix[:, :eeg] = own_filters(matrix[:, :eeg], maps, covariance, matches)
+    matrix = own_filters(stage.matrix, maps, covariance, matches)
     return matrix, {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}
 
 

@@ -36,7 +36,7 @@ def test_real_blinks_go_and_occipital_alpha_stays(sample, eog):
         before, after = (band(rows[names.index(name)], 8, 12) for rows in (eeg, cleaned))
         assert after.var() / before.var() == pytest.approx(1, abs=0.05)
         assert np.corrcoef(before, after)[0, 1] > 0.99
-    assert all(len(values) == len(names) for values in cleaning.exhibits[0].maps.values())
+    assert all(len(values) == len(names) for values in cleaning.figures[0].maps.values())
 
 
 def planted(blink_map, count=8000):

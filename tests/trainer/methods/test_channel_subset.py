@@ -51,7 +51,7 @@ def test_three_classes_with_a_lead(name, settings):
     probabilities = method.predict_proba(trials(labels, seed=1))
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
     assert 0.7 < probabilities.max(axis=1).mean() < 0.99
-    assert method.exhibits_
+    assert method.figures_
     assert (
         method.components_.filters.shape
         == method.components_.maps.shape
@@ -115,7 +115,7 @@ def test_mgica_shows_when_the_strategy_changed():
     labels = np.arange(60) % 2
     strategy = np.where((labels == 0) & (np.arange(60) >= 30), 4, labels)
     method = make("mgica", members=2, class_names=("left", "right")).fit(trials(strategy, rhythm=4), labels)
-    (curves,) = (e for e in method.exhibits_ if isinstance(e, Curves) and e.title.endswith("time: left"))
+    (curves,) = (e for e in method.figures_ if isinstance(e, Curves) and e.title.endswith("time: left"))
     assert abs(np.corrcoef(curves.series["left"], np.arange(30) >= 15)[0, 1]) > 0.85
 
 
@@ -148,8 +148,8 @@ def test_unchosen_electrodes_count_only_through_the_average_reference():
         method = make("psd-svm", ica="none", electrodes="c4, C3", eog=("CP4",), **settings)
         return method.fit(trials(labels), labels).pipeline_.stages[0].matrix
 
-    assert np.array_equal(first_matrix(), np.eye(6)[[2, 0]])
-    np.testing.assert_allclose(first_matrix(average_reference=True), np.eye(6)[[2, 0]] - ([0.2] * 5 + [0]))
+    assert np.array_equal(first_matrix(), np.eye(5)[[2, 0]])
+    np.testing.assert_allclose(first_matrix(average_reference=True), np.eye(5)[[2, 0]] - 0.2)
 
 
 @pytest.mark.parametrize(

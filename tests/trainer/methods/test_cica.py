@@ -68,7 +68,7 @@ def test_a_planted_rhythm_is_found_in_frequency_and_on_the_scalp(band):
     assert all("C" in name for name in method.read_at_)
     for site in ("C3", "C4"):
         assert np.abs(np.corrcoef(scalp_map(site, CAP), method.components_.maps)[0, 1:]).max() > 0.95
-    shown = next(exhibit for exhibit in method.exhibits_ if isinstance(exhibit, Heatmap))
+    shown = next(figure for figure in method.figures_ if isinstance(figure, Heatmap))
     row, column = np.unravel_index(shown.values.argmax(), shown.values.shape)
     assert shown.row_labels[row] in ("C1", "C3", "C5", "C2", "C4", "C6")
     assert band[0] - 1 <= int(shown.column_labels[column].split()[0]) <= band[1] + 1

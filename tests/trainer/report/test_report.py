@@ -58,7 +58,7 @@ def test_it_shows_the_cards_scores_and_a_recipe_that_parses_and_needs_no_other_f
     assert f"<b>{card.scores['balanced_accuracy']:.3f}</b>" in page
     assert tomllib.loads(html.unescape(re.search(r"<pre>(.*)</pre>", page, re.DOTALL)[1])) == card.recipe
     assert {link[:15] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:image/png;"}
-    assert 'class="caution"' not in page
+    assert 'class="warning"' not in page
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from tests.edge.small_models import alpha_model
 from tests.trainer.made_up_recordings import CHANNELS, RATE_HZ, state_run, task_run
 from trainer.data.loading import load_dataset
 from trainer.recipes.recipe import Recipe
-from trainer.validation.predictions import engine_runner, pipeline_runner, stream_session
+from trainer.validation.predictions import engine_predictor, pipeline_predictor, stream_session
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def model(tmp_path_factory):
 def predicted(model, recording, recipe, run=None):
     dataset = load_dataset(recording, recipe)
     [session] = dataset.sessions
-    run = run or pipeline_runner(model.pipeline)
+    run = run or pipeline_predictor(model.pipeline)
     return session, stream_session(run, model.pipeline, dataset, session, model.card.classes).probabilities
 
 
@@ -43,7 +43,7 @@ def test_a_state_is_scored_by_the_latest_decision_of_a_live_stream(model):
 def test_nothing_after_a_window_counts_and_the_engines_agree(model, recording, recipe):
     session, found = predicted(model, recording, recipe)
     for kind in ("onnx", "fixed"):
-        run = engine_runner(lambda kind=kind: model.engine(kind), model.card.hop, 2)
+        run = engine_predictor(lambda kind=kind: model.engine(kind), model.card.hop, 2)
         np.testing.assert_allclose(predicted(model, recording, recipe, run)[1], found, atol=2e-3)
 
     def with_a_jolt_from(sample):

@@ -14,12 +14,12 @@ import numpy as np
 from scipy import linalg, signal
 
 from edge.model.ready import ready_folder
+from edge.personalise.calibration.matching import greedy_pairs
 from edge.streaming.model import Model
 from firmware_bridge.support import atomic
-from firmware_bridge.support.electrodes import position
 from firmware_bridge.support.errors import InputError
 from trainer.data.dataset import Dataset
-from trainer.methods.auto.sides import mirror_images
+from trainer.methods.auto.sides import mirror_images, positions
 from trainer.methods.estimation.tangent_filters import covariances, tangents, typical_covariance, whitener
 
 FORMAT = 1
@@ -40,14 +40,8 @@ class Prior:
 
     def match(self, channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Indices into `channels` and into the prior's own, one to one, closest pairs first."""
-        theirs = np.array([position(name) for name in self.channels])
-        ours = np.array([np.zeros(3) if (at := position(name)) is None else at for name in channels])
-        closeness = np.round(ours @ theirs.T, 9)
-        pairs = []
-        while closeness.max() > np.cos(np.radians(FARTHEST_DEG)):
-            row, column = np.unravel_index(closeness.argmax(), closeness.shape)
-            pairs.append((row, column))
-            closeness[row], closeness[:, column] = -1, -1
+        ours, theirs = positions(channels), positions(self.channels)
+        pairs = greedy_pairs(np.round(ours @ theirs.T, 9), np.cos(np.radians(FARTHEST_DEG)))
         rows, columns = np.array(sorted(pairs), dtype=int).reshape(-1, 2).T
         return rows, columns
 
@@ -115,6 +109,15 @@ def fingerprint(epochs_uv: np.ndarray, rate_hz: float) -> np.ndarray:
     band = (min(low, 0.2 * rate_hz), min(high, 0.45 * rate_hz))
     sos = signal.butter(4, band, "bandpass", fs=rate_hz, output="sos")
     return typical_covariance(covariances(signal.sosfilt(sos, epochs_uv - epochs_uv[..., :1])))
+
+
+def people_among(prior: Prior, dataset: Dataset) -> set[str]:
+    """The prior's people who may be among those trained on, or among those whom a fold is tested on."""
+    sessions = [session for session in (*dataset.sessions, *dataset.held_out) if len(session.ends)]
+    parts = (session.windows(dataset.window)[:, : len(dataset.channels)] for session in sessions)
+    return set().union(
+        *(prior.recognise(fingerprint(part, dataset.rate_hz), dataset.channels) for part in parts)
+    )
 
 
 def people_seen(model: Model, dataset: Dataset) -> list[str]:

@@ -36,10 +36,14 @@ def find_sides(names: Sequence[str]) -> Sides | None:
     return None
 
 
+def positions(channels: Sequence[str]) -> np.ndarray:
+    """(channels, 3) on the unit sphere; zero where unknown."""
+    return np.array([np.zeros(3) if (at := position(name)) is None else at for name in channels])
+
+
 def mirror_images(channels: Sequence[str]) -> np.ndarray:
     """For each channel, the index of the one opposite (itself on the midline), or -1."""
-    places = np.array([np.zeros(3) if (at := position(name)) is None else at for name in channels])
-    closeness = (places * (-1, 1, 1)) @ places.T
+    closeness = (positions(channels) * (-1, 1, 1)) @ positions(channels).T
     return np.where(closeness.max(axis=1) > 1 - 1e-9, closeness.argmax(axis=1), -1)
 
 

@@ -1,11 +1,15 @@
-"""How much each member's score counts.
+"""The members of the average, and how much each one's score counts.
 
 Thirty trials cannot choose between members, so every weight starts from a belief and moves only as far as the
 evidence pushes it. With hundreds of trials the evidence decides.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import optimize, special, stats
+
+from trainer.methods.estimation.tangent_filters import LogVarianceScores
 
 # Over people, the prior's score separates the hands by about 0.7 of its standard deviation (64 % correct),
 # and by anything from nothing to several.
@@ -14,6 +18,33 @@ SHARED = 0.7  # the wearer's own members find a part of the same effect, which m
 # Chances that the prior applies as it stands, reversed, or not at all.
 NAMED, UNNAMED = (0.9, 0.0, 0.1), (0.25, 0.25, 0.5)
 LEAST = 0.1  # of its usual weight, which every member keeps
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelBand:
+    """Some channels in one band."""
+
+    name: str
+    rows: np.ndarray
+    band: tuple[float, float]
+    band_covs: np.ndarray  # (epochs, channels, channels), of all channels
+
+    @property
+    def covs(self) -> np.ndarray:
+        return self.band_covs[:, self.rows][:, :, self.rows]
+
+
+@dataclass(frozen=True, eq=False)
+class BandMember:
+    source: str
+    view: ChannelBand
+    scores: LogVarianceScores  # on the view's channels
+    weight: float = 1.0
+
+    @property
+    def filters(self) -> np.ndarray:
+        """(filters, all channels)"""
+        return self.scores.filters @ np.eye(self.view.band_covs.shape[-1])[self.view.rows]
 
 
 def prior_slope(scores: np.ndarray, is_second: np.ndarray, named: bool) -> float:

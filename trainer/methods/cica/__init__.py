@@ -8,19 +8,18 @@ from sklearn.svm import LinearSVC
 from edge.stages import Affine, Moment, Spatial, Stage
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
-from trainer.figures import ScalpMaps
-from trainer.ica import check_algorithm
 from trainer.methods.channel_subset import ChannelSubsetMethod, scalp_maps
 from trainer.methods.cica.constrained import fit_constrained
 from trainer.methods.estimation.held_out import (
     PROBABILITY_FLOOR,
     balanced_weights,
-    doubting_softmax,
+    floored_softmax,
     inner_folds,
     platt_scaling,
 )
-from trainer.methods.estimation.r_squared import r_squared, r_squared_map, spectra
+from trainer.methods.estimation.r_squared import r_squared, spectra
 from trainer.methods.estimation.tangent_filters import TINY
+from trainer.methods.figures import band_merit, r_squared_map
 
 FEATURE_CHANNELS = {"svm": 3, "threshold": 1}
 WIDTHS_HZ = (5, 7, 10, 15)  # the paper's bands are 5 and 7 Hz wide
@@ -68,7 +67,12 @@ class ConstrainedICA(ChannelSubsetMethod):
         gain = platt_scaling(held_out, labels, PROBABILITY_FLOOR).gain
         rule = self._rule(referenced, broad, hertz, power, labels)
         self.rhythm_hz_, self.read_at_ = rule.band, tuple(names[row] for row in rule.read_at)
-        self._show(rule, names, hertz, power, labels)
+        band = "{:g}–{:g} Hz".format(*rule.band)
+        self.notes_.append(f"r² chose {band}" + f", read at {', '.join(self.read_at_)}" * bool(self.read_at_))
+        if not rule.converged:
+            self.notes_.append("FFDIAG did not converge, so some components may still be mixed")
+        merit = dict(zip(names, best_band([rule.band], hertz, power, labels)[1], strict=True))
+        self.figures_ += [r_squared_map(power, labels, names, hertz), band_merit(band, merit, self.channels_)]
         filters = rule.filters @ focus
         maps = scalp_maps(filters, self.filtered(self.band_pass(rule.band), epochs_uv))
         numbered = [f"component {number}" for number in range(1, len(filters) + 1)]
@@ -78,7 +82,7 @@ class ConstrainedICA(ChannelSubsetMethod):
             self.band_pass(rule.band, decimate=self.decimation(rule.band[1])),
             Moment(np.full(len(rule.filters), 2.0), blocks=self.blocks_),
             Affine.dense(gain * rule.weights, gain * rule.bias),
-            *doubting_softmax(),
+            *floored_softmax(),
         ]
 
     def _check(self) -> None:
@@ -88,8 +92,7 @@ class ConstrainedICA(ChannelSubsetMethod):
             raise InputError(
                 f'a threshold parts two classes, not {len(self.classes_)}; set classifier = "svm"'
             )
-        self._unmixes = self.ica == "ffdiag" or check_algorithm(self.ica) != "none"
-        if self._unmixes and self.ica != "ffdiag":
+        if self.unmixes and self.ica != "ffdiag":
             self.notes_.append(
                 f"cica's constraint needs its own algorithm, so FFDIAG ran in place of {self.ica}"
             )
@@ -110,7 +113,7 @@ class ConstrainedICA(ChannelSubsetMethod):
         bands = [self.band, *(candidate_bands(self.band) if self.choose_band else ())]
         band, merit = best_band(bands, hertz, power, labels)
         rows = np.sort(np.argsort(-merit, kind="stable")[: self.components])
-        if self._unmixes:
+        if self.unmixes:
             fit = fit_constrained(broad[:, rows], labels, self.rate_hz, band, self.seed)
             filters, projection, converged = fit.filters, fit.projection, fit.converged
         else:
@@ -135,23 +138,9 @@ class ConstrainedICA(ChannelSubsetMethod):
             (filters @ spread / np.sqrt(level)[:, None])[used],
             by_component[used],
             bias - centre / scale @ weights,
-            rows[best if projects or not self._unmixes else best[:0]],
+            rows[best if projects or not self.unmixes else best[:0]],
             converged,
         )
-
-    def _show(
-        self, rule: BandClassifier, names: list[str], hertz: np.ndarray, power: np.ndarray, labels: np.ndarray
-    ) -> None:
-        band = "{:g}–{:g} Hz".format(*rule.band)
-        self.notes_.append(f"r² chose {band}" + f", read at {', '.join(self.read_at_)}" * bool(self.read_at_))
-        if not rule.converged:
-            self.notes_.append("FFDIAG did not converge, so some components may still be mixed")
-        merit = dict(zip(names, best_band([rule.band], hertz, power, labels)[1], strict=True))
-        on_scalp = {band: np.array([merit.get(name, 0.0) for name in self.channels])}
-        self.exhibits_ += [
-            r_squared_map(power, labels, names, hertz),
-            ScalpMaps("r² in the chosen band", on_scalp, "Zero at electrodes that are not in use."),
-        ]
 
 
 def candidate_bands(within: tuple[float, float]) -> list[tuple[float, float]]:

@@ -8,8 +8,10 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 from sklearn.svm import SVC
 
-from edge.stages import Affine, KernelSum
+from edge.personalise.calibration import extras as keys
+from edge.stages import Affine, KernelSum, Vote
 from trainer.methods.ensemble.reducers import REDUCERS, evenly
+from trainer.methods.estimation.held_out import balanced_error, balanced_weights
 
 GAMMA = 0.1  # on scores of unit variance; a narrow kernel would learn each training person's cluster
 SVM_SAMPLES = 300
@@ -33,18 +35,25 @@ class Member:
 class MemberClassifiers:
     reducer: Affine
     svm: KernelSum
-    weights: np.ndarray  # (members,) in the vote
+    vote: Vote
     accuracies: np.ndarray  # (members,) balanced, on held-out windows
-    class_scores: np.ndarray  # (classes, members, dimensions): where each class lies behind the reducer
+    class_centroids: np.ndarray  # (classes, members, dimensions): where each class lies behind the reducer
+
+    @property
+    def tensors(self) -> dict[str, np.ndarray]:
+        """The arrays, as a profile names them."""
+        stages = (self.reducer, self.svm, self.vote)
+        return {f"{stage.name}.{field}": getattr(stage, field) for stage in stages for field in stage.ARRAYS}
 
 
-def fit_head(
+def fit_classifiers(
     features: Sequence[np.ndarray],
     labels: np.ndarray,
     subsets: Sequence[np.ndarray],
     members: Sequence[Member],
     dimensions: int,
     gain: np.ndarray,
+    hard: bool = False,
 ) -> MemberClassifiers:
     """`subsets` are masks over the windows: all of them, then each inner fold's training part.
 
@@ -67,23 +76,18 @@ def fit_head(
         slope, shift = _platt(decisions, labels)
         machines.append((table.centres, table.gamma, slope * table.weights, shift[None]))
         log_p = log_softmax(slope * decisions + shift, axis=1)
-        skills.append(1 + _balance(labels) @ log_p[np.arange(len(labels)), labels] / np.log(len(classes)))
-        accuracies.append(_balance(labels) @ (log_p.argmax(axis=1) == labels))
+        skills.append(
+            1 + balanced_weights(labels) @ log_p[np.arange(len(labels)), labels] / np.log(len(classes))
+        )
+        accuracies.append(1 - balanced_error(log_p, labels))
     weights -= gain[:, None, None] * weights.sum(axis=0)
-    reducer = Affine.dense(weights.reshape(len(gain), -1), bias.ravel(), len(members), name="reducer")
+    reducer = Affine.dense(weights.reshape(len(gain), -1), bias.ravel(), len(members), name=keys.REDUCER)
     centres, gamma, values, offsets = (np.concatenate(part) for part in zip(*machines, strict=True))
     svm = KernelSum(centres, gamma, values, offsets, normalise=True, name="svm")
     votes = np.array([member.share for member in members]) * (SKILL_FLOOR + np.maximum(skills, 0))
     means = np.array([features[0][labels == label].mean(axis=0) for label in classes])
-    return MemberClassifiers(
-        reducer, svm, votes / votes.sum(), np.array(accuracies), np.tensordot(means, weights, 1) + bias
-    )
-
-
-def _balance(labels: np.ndarray) -> np.ndarray:
-    """Weights that sum to one and give each class the same total."""
-    counts = np.bincount(labels)
-    return 1 / (counts[labels] * np.count_nonzero(counts))
+    vote = Vote(np.ones(len(members)) if hard else votes / votes.sum(), hard, name="vote")
+    return MemberClassifiers(reducer, svm, vote, np.array(accuracies), np.tensordot(means, weights, 1) + bias)
 
 
 def _standardised(
@@ -92,7 +96,7 @@ def _standardised(
     """A projection and a bias that give scores of zero mean and unit variance, rising with the label."""
     projection = REDUCERS[reducer](x, labels, dimensions)
     projection = np.pad(projection, ((0, 0), (0, dimensions - projection.shape[1])))
-    balance = _balance(labels)
+    balance = balanced_weights(labels)
     scores = (x - balance @ x) @ projection
     spread = np.sqrt(balance @ scores**2)
     signs = np.where((balance * labels) @ scores < 0, -1, 1)
@@ -160,7 +164,7 @@ def _platt(decisions: np.ndarray, labels: np.ndarray) -> tuple[float, np.ndarray
 
     The slope is never negative: a member that fails on held-out people falls silent, and is not reversed.
     """
-    balance, truth = _balance(labels), np.eye(decisions.shape[1])[labels]
+    balance, truth = balanced_weights(labels), np.eye(decisions.shape[1])[labels]
 
     def loss(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         slope, offsets = parameters[0], parameters[1:]

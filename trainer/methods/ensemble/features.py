@@ -7,18 +7,16 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from edge.stages import BlockFlags, Branches, Filter, FilterBank, Power, Spatial, Spectrum, Stage, Window
+from edge.personalise.calibration import extras as keys
+from edge.stages import BlockFlags, Filter, FilterBank, Power, Spatial, Spectrum, Stage, Window
 from trainer.data.dataset import Session
+from trainer.methods.base import decimation
 
 HOP_S = 0.256  # half of the paper's segment of 128 samples at 250 Hz
 BIN_HZ = 250 / 256  # the paper's spacing
 RATE_MARGIN = 2.05  # the rate after decimation, in upper band edges
 RHYTHMS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
 _VALUES_AT_ONCE = 1 << 21
-
-
-def decimation(rate_hz: float, high_hz: float) -> int:
-    return max(int(rate_hz / (RATE_MARGIN * high_hz)), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class FeatureExtractor:
 
     @property
     def decimate(self) -> int:
-        return decimation(self.rate_hz, self.band[1])
+        return decimation(self.rate_hz, RATE_MARGIN * self.band[1])
 
     @property
     def low_rate_hz(self) -> float:
@@ -68,7 +66,7 @@ class FeatureExtractor:
         return {name: (low, high) for name, (low, high) in parts.items() if high - low >= 2}
 
     def band_pass(self) -> Filter:
-        return Filter(_pass_band(self.band, self.rate_hz), self.decimate, name="band")
+        return Filter(_pass_band(self.band, self.rate_hz), self.decimate, name=keys.BAND)
 
     def rhythm(self, name: str) -> Filter:
         return Filter(_rhythm_band(self.rhythms[name], self.low_rate_hz))
@@ -76,7 +74,7 @@ class FeatureExtractor:
     def spectra(self, filters: np.ndarray) -> list[Stage]:
         segment = 2 * self.hop // self.decimate
         welch = Spectrum.welch(segment, self.low_rate_hz, self.frequencies_hz, self.blocks - 1)
-        return [Spatial(filters, name="sources"), Window(segment), welch]
+        return [Spatial(filters, name=keys.SOURCES), Window(segment), welch]
 
     def powers(self, filters: dict[str, np.ndarray]) -> list[list[Stage]]:
         """A path for the log-power behind each rhythm's (filters, channels), all of one shape; or no path."""
@@ -84,9 +82,6 @@ class FeatureExtractor:
             return []
         bank = FilterBank(np.stack([self.rhythm(name).sos for name in filters]))
         return [[Spatial(np.vstack(list(filters.values()))), bank, Power(blocks=self.blocks, floor=1e-6)]]
-
-    def stages(self, paths: Sequence[Sequence[Stage]]) -> list[Stage]:
-        return [self.band_pass(), *(paths[0] if len(paths) == 1 else [Branches(paths)])]
 
     def read(self, session: Session) -> Blocks:
         """What `band_pass` makes of a session, a few rows at a time so that hours of it fit in memory."""

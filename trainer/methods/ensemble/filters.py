@@ -1,4 +1,4 @@
-"""What the spectral members listen to: components that match templates, or else channels."""
+"""The spectral members' spatial filters: components that match templates, or else channels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.personalise.calibration.matching import Match, agreeing, match, own_filters
 from trainer.methods.ensemble.people import PersonComponents
-from trainer.methods.ensemble.templates import fallback_channels, pooled_covariance, stand_in_filters
+from trainer.methods.ensemble.templates import fallback_channels, lcmv_beamformers, pooled_covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +20,6 @@ class MemberFilters:
     matches: dict[str, list[Match]] = field(default_factory=dict)
     personal: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def padded(self, channels: int) -> "MemberFilters":
-        """With zeros for the eye references that follow the EEG channels."""
-        eyes = ((0, 0), (0, channels - self.filters.shape[1]))
-        personal = {name: np.pad(filters, eyes) for name, filters in self.personal.items()}
-        return MemberFilters(
-            self.names, np.pad(self.filters, eyes), np.pad(self.maps, eyes), self.matches, personal
-        )
-
 
 def to_channels(channels: Sequence[str], lateral: bool) -> MemberFilters:
     names = fallback_channels(channels, lateral)
@@ -38,7 +30,7 @@ def to_channels(channels: Sequence[str], lateral: bool) -> MemberFilters:
 def to_components(
     names: Sequence[str], templates: np.ndarray, people: dict[str, PersonComponents], threshold: float
 ) -> MemberFilters:
-    filters = stand_in_filters(templates, pooled_covariance(list(people.values())))
+    filters = lcmv_beamformers(templates, pooled_covariance(list(people.values())))
     matches = {
         name: match(templates, own.maps, threshold, agreeing(filters, own.filters, own.covariance))
         for name, own in people.items()

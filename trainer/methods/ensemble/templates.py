@@ -1,14 +1,16 @@
-"""Template scalp maps (from dipoles, the user or the training people), and filters that stand in for them."""
+"""Template scalp maps (from dipoles, the user or the training people), and beamformers aimed at them."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from edge.personalise.calibration.matching import centred, match
-from firmware_bridge.support.electrodes import canonical, nearest
+from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from trainer.data.head_model import beneath, dipole_maps
 from trainer.methods.ensemble.people import PersonComponents
+from trainer.methods.estimation.sensorimotor import nearest_channels
+from trainer.readers.tables import read_table
 
 # Each template is a radial dipole beneath an electrode. The paper's motor template is either hemisphere's.
 PAPER_REGIONS = {
@@ -31,7 +33,7 @@ LATERAL_CHANNELS = ("T8", "C3", "C4", "F5", "F6")
 DIPOLE_RADIUS = 0.6  # ICA's maps are broad: they are patches of cortex, and a deep dipole mimics one
 MIN_CHANNELS = 6  # with fewer, any two maps correlate
 MAX_TEMPLATES = 32
-LOADING = 0.05  # of the mean channel variance; keeps a stand-in from cancelling a source that is slightly off
+LOADING = 0.05  # of the mean channel variance; or a beamformer cancels a source that is slightly off
 _TWINS_R = 0.95  # a sparse cap cannot tell such templates apart
 _LEARNING_R = (0.6, 0.7, 0.7, 0.8)  # loose at first, since few components resemble a dipole closely
 
@@ -48,8 +50,6 @@ def dipole_templates(channels: Sequence[str], lateral: bool) -> dict[str, np.nda
 
 def read_templates(path: str, channels: Sequence[str]) -> dict[str, np.ndarray]:
     """A table whose first column names the channels, with one more column for each template."""
-    from trainer.readers.tables import read_table
-
     table = read_table(path)
     rows = [canonical(str(name)) for name in table.iloc[:, 0]]
     if wrong := [name for name in channels if rows.count(canonical(name)) != 1]:
@@ -90,7 +90,7 @@ def pooled_covariance(people: Sequence[PersonComponents]) -> np.ndarray:
     return np.mean([covariance / np.trace(covariance) for covariance in covariances], axis=0)
 
 
-def stand_in_filters(templates: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def lcmv_beamformers(templates: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Minimum-variance filters that pass each centred template with unit gain, whatever the reference."""
     loaded = covariance + LOADING * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
     filters = np.linalg.solve(loaded, templates.T).T
@@ -100,9 +100,6 @@ def stand_in_filters(templates: np.ndarray, covariance: np.ndarray) -> np.ndarra
 def fallback_channels(channels: Sequence[str], lateral: bool) -> list[str]:
     """The paper's channels; for each that the cap lacks, the nearest one that is still free."""
     wanted = PAPER_CHANNELS + (LATERAL_CHANNELS if lateral else ())
-    chosen = [name for name in channels if canonical(name) in wanted]
-    for name in wanted:
-        free = [channel for channel in channels if channel not in chosen]
-        if free and name not in map(canonical, channels):
-            chosen.append(nearest(name, free) or free[0])
-    return sorted(chosen, key=list(channels).index)
+    placed = nearest_channels(wanted, channels)
+    chosen = [*placed, *(name for name in channels if name not in placed)][: len(wanted)]
+    return [name for name in channels if name in chosen]

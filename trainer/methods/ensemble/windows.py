@@ -1,20 +1,22 @@
 """Choose a bounded set of training windows, and compute their features one recording at a time."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge.stages import RunningMean
-from trainer.data.dataset import Dataset, Session
+from trainer.data.dataset import Dataset
 from trainer.methods.ensemble.features import Blocks, FeatureExtractor
 from trainer.methods.ensemble.filters import MemberFilters
 from trainer.methods.ensemble.reducers import evenly
+from trainer.methods.estimation.held_out import inner_folds
 from trainer.progress import track
 
 MAX_WINDOWS = 2400  # neighbours in time share their long mean, so more would add cost and little else
 BASELINE_S = 90.0
 INNER_FOLDS = 3
+PAPER_LONG_S = 90.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +35,16 @@ class Windows:
 
     def subsets(self) -> list[np.ndarray]:
         """Masks: everything, then the training part of each inner fold that leaves two classes to learn."""
-        fold = np.unique(self.groups, return_inverse=True)[1] % INNER_FOLDS
-        parts = [fold != held_out for held_out in np.unique(fold)]
-        return [np.ones(len(fold), bool), *(part for part in parts if len(set(self.labels[part])) > 1)]
+        everything = np.arange(len(self.labels))
+        parts = [everything, *(fit for fit, _ in inner_folds(self.labels, self.groups, INNER_FOLDS))]
+        return [np.isin(everything, part) for part in parts if len(set(self.labels[part])) > 1]
 
-    def collect(
-        self,
-        front: FeatureExtractor,
-        compute: Callable[[Session, Blocks, np.ndarray], np.ndarray],
-        description: str,
-    ) -> np.ndarray:
-        """Join `compute(session, its blocks, the last block of each chosen window)` over the sessions."""
-        parts = []
+    def read(self, extractor: FeatureExtractor, description: str) -> Iterator[tuple[str, Blocks, np.ndarray]]:
+        """Each session's person and blocks, and the last block of each of its chosen windows."""
         for number in track(np.unique(self.session), description):
             session = self.dataset.sessions[number]
-            blocks = front.read(session)
-            parts.append(compute(session, blocks, blocks.last[self.index[self.session == number]]))
-        return np.concatenate(parts)
+            blocks = extractor.read(session)
+            yield session.person, blocks, blocks.last[self.index[self.session == number]]
 
     def baselines(self, label: int) -> dict[str, np.ndarray]:
         """For each person, the windows that play a calibration: the first of class `label`, and at most half."""
@@ -59,22 +54,22 @@ class Windows:
         return {str(name): rows[: min(limit, len(rows) // 2)] for name, rows in own.items() if len(rows) > 1}
 
 
-def choose_windows(dataset: Dataset, front: FeatureExtractor) -> Windows:
+def choose_windows(dataset: Dataset, extractor: FeatureExtractor) -> Windows:
     """Windows at which the device would be ready, shared evenly between each person's classes."""
     counts = [len(session.ends) for session in dataset.sessions]
     session = np.repeat(np.arange(len(counts)), counts)
     index = np.concatenate([np.arange(count) for count in counts])
     people = np.unique([s.person for s in dataset.sessions], return_inverse=True)[1]
     labels = dataset.labels
-    ready = np.flatnonzero(np.concatenate([front.last_blocks(s) >= 0 for s in dataset.sessions]))
+    ready = np.flatnonzero(np.concatenate([extractor.last_blocks(s) >= 0 for s in dataset.sessions]))
     kept = ready[evenly((people[session] * len(dataset.classes) + labels)[ready], MAX_WINDOWS)]
     return Windows(dataset, session[kept], index[kept], labels[kept], dataset.groups()[kept])
 
 
 def measure(
     windows: Windows,
-    front: FeatureExtractor,
-    listening: MemberFilters,
+    extractor: FeatureExtractor,
+    spatial: MemberFilters,
     rhythms: dict[str, np.ndarray],
     long_mean: RunningMean | None,
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -84,17 +79,16 @@ def measure(
     long mean after the reducer; both are linear, so taking it here comes to the same.
     """
 
-    def of_session(session: Session, blocks: Blocks, last: np.ndarray) -> np.ndarray:
-        own = [listening.personal[session.person]] if listening.personal else []
-        paths = [front.spectra(filters) for filters in (listening.filters, *own)]
-        paths += front.powers({name: np.vstack(list(sets)) for name, sets in rhythms.items()})
+    def of_session(person: str, blocks: Blocks, last: np.ndarray) -> np.ndarray:
+        own = [spatial.personal[person]] if spatial.personal else []
+        paths = [extractor.spectra(matrix) for matrix in (spatial.filters, *own)]
+        paths += extractor.powers({name: np.vstack(list(sets)) for name, sets in rhythms.items()})
         x = np.hstack([blocks.through(path).reshape(len(blocks.signal), -1) for path in paths])
         return x[last] if long_mean is None else long_mean.apply(x[:, None], blocks.clock)[last, 0]
 
-    width, subsets = len(listening.names) * len(front.frequencies_hz), len(windows.subsets())
-    spectra, powers = np.hsplit(
-        windows.collect(front, of_session, "spectra"), [width * (2 if listening.personal else 1)]
-    )
+    width, subsets = len(spatial.names) * len(extractor.frequencies_hz), len(windows.subsets())
+    measured = np.concatenate([of_session(*part) for part in windows.read(extractor, "spectra")])
+    spectra, powers = np.hsplit(measured, [width * (2 if spatial.personal else 1)])
     powers = powers.reshape(len(powers), len(rhythms), subsets, -1 if rhythms else 0)
     by_subset = [powers[:, :, index].reshape(len(powers), -1) for index in range(subsets)]
     pooled, personal = (
@@ -114,10 +108,10 @@ def subtract_baselines(features_of: list[np.ndarray], windows: Windows, resting:
     return kept
 
 
-def usual_long_s(dataset: Dataset, paper_s: float) -> float:
+def usual_long_s(dataset: Dataset) -> float:
     """The paper's long window, or half the time that a state lasts if that is less; none for trials."""
     if dataset.kind != "states":
         return 0.0
     changes = sum(np.count_nonzero(np.diff(session.labels)) for session in dataset.sessions)
     seconds = sum(session.length for session in dataset.sessions) / dataset.rate_hz
-    return min(paper_s, seconds / changes / 2) if changes else paper_s
+    return min(PAPER_LONG_S, seconds / changes / 2) if changes else PAPER_LONG_S

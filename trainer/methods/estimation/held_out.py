@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 
 from edge.stages import Log, Softmax, Stage
 
-Fold = tuple[np.ndarray, np.ndarray]  # indices to fit on, and indices held out
+InnerFold = tuple[np.ndarray, np.ndarray]  # indices to fit on, and indices held out
 Setting = TypeVar("Setting", bound=Hashable)
 
 # Bounds on the spread of the calibrated logits. Scores that say nothing stay near to even odds, but keep
@@ -21,7 +21,7 @@ GAINS = 100
 PROBABILITY_FLOOR = 0.02
 
 
-def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> list[Fold]:
+def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> list[InnerFold]:
     """Up to `count` folds of whole groups or, if that would starve a class, of each class's neighbours in time.
 
     Every class needs two windows; each is held out once.
@@ -38,25 +38,27 @@ def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> li
     return _folds_of(parts)
 
 
-def _folds_of(parts: np.ndarray) -> list[Fold]:
+def _folds_of(parts: np.ndarray) -> list[InnerFold]:
     return [(np.flatnonzero(parts != part), np.flatnonzero(parts == part)) for part in np.unique(parts)]
+
+
+def spread_over(items: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of the items, in order and evenly spaced from the first to the last."""
+    return items[np.unique(np.linspace(0, len(items) - 1, count).round().astype(int))]
 
 
 def thin(labels: np.ndarray, limit: int) -> np.ndarray:
     """Rising indices of at most `limit` windows, spread evenly over time; the largest classes give way."""
     sizes = np.bincount(labels)
     most = max((cap for cap in range(2, limit + 1) if np.minimum(sizes, cap).sum() <= limit), default=2)
-    kept = [
-        np.flatnonzero(labels == label)[np.linspace(0, size - 1, min(size, most)).round().astype(int)]
-        for label, size in enumerate(sizes)
-    ]
+    kept = [spread_over(np.flatnonzero(labels == label), min(size, most)) for label, size in enumerate(sizes)]
     return np.sort(np.concatenate(kept))
 
 
 def balanced_weights(labels: np.ndarray) -> np.ndarray:
     """(windows,) weights that sum to one and give every class the same share."""
-    weights = 1 / np.bincount(labels)[labels]
-    return weights / weights.sum()
+    counts = np.bincount(labels)
+    return 1 / (counts[labels] * np.count_nonzero(counts))
 
 
 def balanced_error(scores: np.ndarray, labels: np.ndarray) -> float:
@@ -71,8 +73,8 @@ class Calibration:
     loss: float
 
 
-def platt_scaling(scores: np.ndarray, labels: np.ndarray, doubt: float = 0.0) -> Calibration:
-    """Fit the gain to held-out (windows, classes) scores, for probabilities that then have `doubt` added.
+def platt_scaling(scores: np.ndarray, labels: np.ndarray, floor: float = 0.0) -> Calibration:
+    """Fit the gain to held-out (windows, classes) scores, for probabilities that then have `floor` added.
 
     As in Platt's method the targets stop short of 0 and 1, so a few windows cannot justify certainty.
     """
@@ -82,28 +84,28 @@ def platt_scaling(scores: np.ndarray, labels: np.ndarray, doubt: float = 0.0) ->
     counts = np.bincount(labels)[labels, None]
     targets = (counts * np.eye(classes)[labels] + 1) / (counts + classes)
     targets *= balanced_weights(labels)[:, None]
-    gains = np.geomspace(*LOGIT_SPREAD, GAINS) / spread  # a grid, since doubt makes the loss non-convex
+    gains = np.geomspace(*LOGIT_SPREAD, GAINS) / spread  # a grid, since a floor makes the loss non-convex
     logs = log_softmax(gains[:, None, None] * scores, axis=2)
-    if doubt:
-        logs = np.log((np.exp(logs) + doubt) / (1 + classes * doubt))
+    if floor:
+        logs = np.log((np.exp(logs) + floor) / (1 + classes * floor))
     losses = -np.tensordot(logs, targets)
     return Calibration(float(gains[losses.argmin()]), float(losses.min()))
 
 
-def doubting_softmax() -> list[Stage]:
+def floored_softmax() -> list[Stage]:
     """Scores to probabilities that have `PROBABILITY_FLOOR` added."""
     return [Softmax(), Log(PROBABILITY_FLOOR), Softmax()]
 
 
 def best_setting(
-    scores: Mapping[Setting, np.ndarray], labels: np.ndarray, doubt: float = 0.0
+    scores: Mapping[Setting, np.ndarray], labels: np.ndarray, floor: float = 0.0
 ) -> tuple[Setting, Calibration]:
     """The setting whose held-out scores calibrate best; on few windows that is steadier than counting errors."""
-    fits = {setting: platt_scaling(values, labels, doubt) for setting, values in scores.items()}
+    fits = {setting: platt_scaling(values, labels, floor) for setting, values in scores.items()}
     return min(fits.items(), key=lambda item: item[1].loss)
 
 
-def pooled(by_fold: list[dict[Setting, np.ndarray]], folds: list[Fold]) -> dict[Setting, np.ndarray]:
+def pooled(by_fold: list[dict[Setting, np.ndarray]], folds: list[InnerFold]) -> dict[Setting, np.ndarray]:
     """Each setting's held-out scores in the windows' own order, for the settings that every fold could fit."""
     order = np.argsort(np.concatenate([held for _, held in folds]))
     return {

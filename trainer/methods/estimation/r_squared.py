@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from trainer.figures import Heatmap
 from trainer.methods.estimation.tangent_filters import TINY, class_centres
 
 SEGMENT_S = 0.5
@@ -27,10 +26,3 @@ def spectra(windows: np.ndarray, rate_hz: float, band: Sequence[float]) -> tuple
     distance = np.abs(frequencies - np.clip(frequencies, band[0], band[1]))
     inside = distance <= distance.min() + 1e-9
     return frequencies[inside], power[..., inside] + TINY
-
-
-def r_squared_map(power: np.ndarray, labels: np.ndarray, rows: Sequence[str], hertz: np.ndarray) -> Heatmap:
-    note = f"By chance alone, r² averages {(len(set(labels)) - 1) / (len(labels) - 1):.3f} on these trials."
-    columns = tuple(f"{frequency:.0f} Hz" for frequency in hertz)
-    values = r_squared(np.log(power), labels)
-    return Heatmap("r² between log power and class", values, tuple(rows), columns, "r²", note)

@@ -1,10 +1,10 @@
-"""Which of a montage's electrodes lie over the motor strip."""
+"""Which of a montage's electrodes lie over the motor strip, or at a paper's sites."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_bridge.support.electrodes import position
+from firmware_bridge.support.electrodes import canonical, nearest, position
 
 FEWEST = 8  # a spatial filter needs neighbours to subtract
 # On the unit sphere these bounds hold the FC, C and CP rows from 5 to 6: 21 electrodes of the 10-10 system.
@@ -26,3 +26,13 @@ def sensorimotor_channels(channels: Sequence[str]) -> np.ndarray:
         closeness = np.round(np.column_stack([np.abs(x), y, z]) @ np.asarray(position("C4")), 6)
         chosen |= closeness >= np.sort(closeness[~chosen])[-missing]
     return np.array(list(places))[chosen]
+
+
+def nearest_channels(sites: Sequence[str], channels: Sequence[str]) -> list[str]:
+    """One channel with a known position for each site while they last, in the montage's order."""
+    free, present = list(channels), {canonical(name) for name in channels}
+    # Sites that are present go first, so that a missing one cannot take another's electrode.
+    for site in sorted(sites, key=lambda site: site not in present):
+        if (name := nearest(site, free)) is not None:
+            free.remove(name)
+    return [name for name in channels if name not in free]

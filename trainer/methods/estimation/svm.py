@@ -9,7 +9,7 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.svm import SVC, NuSVC
 
 from edge.stages import KernelSum
-from trainer.methods.estimation.held_out import Calibration, Fold
+from trainer.methods.estimation.held_out import Calibration, InnerFold
 
 # For features whose variances sum to one, so that two windows are about sqrt(2) apart.
 GAMMAS = (0.03, 0.1, 0.3, 1.0, 3.0)
@@ -19,7 +19,9 @@ LARGEST_NORM = 200.0
 NU_ITERATIONS = 20_000  # a ν below the error that the data force never converges
 
 
-def rbf_scores(features: np.ndarray, labels: np.ndarray, fold: Fold) -> dict[tuple[float, float], np.ndarray]:
+def rbf_scores(
+    features: np.ndarray, labels: np.ndarray, fold: InnerFold
+) -> dict[tuple[float, float], np.ndarray]:
     """The (held-out windows, classes) scores for each (gamma, cost) of the grid."""
     fit, held = fold
     distances = euclidean_distances(features, features[fit], squared=True)

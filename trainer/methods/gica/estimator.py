@@ -5,22 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.stats import gennorm
 
 from edge.stages import Affine, LogSumExp, Moment, Spatial, Stage
 from firmware_bridge.support.settings import choose
-from trainer.figures import Curves, Table
-from trainer.ica import check_algorithm, whiten
-from trainer.ica.whitening import peak_signs
-from trainer.methods.channel_subset import SHOWN, ChannelSubsetMethod, covariance, scalp_maps
+from trainer.ica import whiten
+from trainer.methods.channel_subset import ChannelSubsetMethod, covariance
 from trainer.methods.estimation.held_out import (
     PROBABILITY_FLOOR,
     best_setting,
-    doubting_softmax,
+    floored_softmax,
     inner_folds,
     pooled,
 )
-from trainer.methods.estimation.r_squared import r_squared
+from trainer.methods.gica import figures
 from trainer.methods.gica.classifier import (
     SHARED_ITERATIONS,
     STOPS,
@@ -70,11 +67,7 @@ class GenerativeICA(ChannelSubsetMethod):
         self.classifier_ = self._final_fit(sparse, labels)
         self._describe(basis, windows_uv, labels)
         decision = _decision_stages(self.classifier_, calibration.gain, samples, self.blocks_)
-        return [Spatial(basis), band_pass, *decision, *doubting_softmax()]
-
-    @property
-    def _unmixes(self) -> bool:
-        return self.ica == "generative" or check_algorithm(self.ica) != "none"
+        return [Spatial(basis), band_pass, *decision, *floored_softmax()]
 
     def _start(self, windows_uv: np.ndarray, focus: np.ndarray) -> np.ndarray:
         """(dimensions, channels): rows of unit variance, from which the fit sets out."""
@@ -90,13 +83,13 @@ class GenerativeICA(ChannelSubsetMethod):
 
     def _fits(self, windows: np.ndarray, labels: np.ndarray, settings: list[Any]) -> dict[Any, Classifier]:
         if self.matrix == "per-class":
-            return fit_per_class(windows, labels, settings, self._unmixes)
-        return {stop: fit_shared(windows, labels, stop, self._unmixes)[0] for stop in settings}
+            return fit_per_class(windows, labels, settings, self.unmixes)
+        return {stop: fit_shared(windows, labels, stop, self.unmixes)[0] for stop in settings}
 
     def _final_fit(self, windows: np.ndarray, labels: np.ndarray) -> Classifier:
         if self.matrix == "per-class":
             return self._fits(windows, labels, [self.setting_])[self.setting_]
-        classifier, converged = fit_shared(windows, labels, unmix=self._unmixes)
+        classifier, converged = fit_shared(windows, labels, unmix=self.unmixes)
         if not converged:
             self.notes_.append(
                 f"Generative ICA had not converged after {SHARED_ITERATIONS} iterations; fewer components may help"
@@ -104,49 +97,11 @@ class GenerativeICA(ChannelSubsetMethod):
         return classifier
 
     def _describe(self, basis: np.ndarray, windows_uv: np.ndarray, labels: np.ndarray) -> None:
-        """Show the sources whose power differs most between the classes, and their shapes."""
-        classes = self.named_classes()
-        models = [mixture.members[mixture.priors.argmax()] for mixture in self.classifier_]
-        owners = {"": models[0]} if self.matrix == "shared" else dict(zip(classes, models, strict=True))
-        names = [f"{owner} S{index + 1}".strip() for owner in owners for index in range(len(basis))]
-        filters = np.vstack([model.matrix @ basis for model in owners.values()])
-        maps = np.vstack([scalp_maps(part, windows_uv) for part in np.split(filters, len(owners))])
-        # In µV, with the peak of each map positive, as after any other ICA.
-        signs = peak_signs(maps)
-        filters, maps = signs * filters / np.sum(filters * maps, axis=1, keepdims=True), signs * maps
-        power = np.mean((filters @ windows_uv) ** 2, axis=2)
-        explained = r_squared(np.log(power + 1e-12), labels)
-        order = np.argsort(-explained)
-        self.show(names, filters, maps, order)
-
-        def shapes(index: int) -> list[tuple[str, float, float]]:
-            """(class, alpha, standard deviation in µV) for each class that has this source."""
-            owner, source = divmod(index, len(basis))
-            having = range(len(classes)) if self.matrix == "shared" else [owner]
-            return [
-                (classes[c], float(models[c].alpha[source]), float(np.sqrt(power[labels == c, index].mean())))
-                for c in having
-            ]
-
-        rows: list[tuple[str | float, ...]] = [
-            (names[index], round(float(explained[index]), 2), name, round(alpha, 2), round(deviation, 2))
-            for index in order[:SHOWN]
-            for name, alpha, deviation in shapes(index)
-        ]
-        header = ("source", "r² of its power with the class", "class", "shape α", "deviation (µV)")
-        note = (
-            "α is 2 for a Gaussian; it is lower for a source that comes in bursts, higher for a steady one."
+        classes = dict(zip(self.named_classes(), self.classifier_, strict=True))
+        self.components_, shapes = figures.sources(
+            classes, self.matrix == "shared", basis, windows_uv, labels
         )
-        self.exhibits_.append(Table("Source shapes", header, rows, note))
-        best = shapes(order[0])
-        amplitudes = np.linspace(-3.5, 3.5, 141) * max(deviation for _, _, deviation in best)
-        densities = {
-            f"{name} (α = {alpha:.2f})": gennorm.pdf(amplitudes, alpha, scale=deviation / gennorm.std(alpha))
-            for name, alpha, deviation in best
-            if deviation > 0
-        }
-        title = f"Fitted density of {names[order[0]]}, the most telling source"
-        self.exhibits_.append(Curves(title, "amplitude (µV)", "density", amplitudes, densities))
+        self.figures_ += shapes
 
 
 def _decision_stages(classifier: Classifier, gain: float, samples: int, blocks: int) -> list[Stage]:

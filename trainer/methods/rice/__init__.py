@@ -6,13 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from edge.stages import Affine, Autoregression, Filter, Softmax, Spatial, Stage, Window
-from firmware_bridge.support.errors import InputError
-from trainer.figures import Curves, Table
 from trainer.ica import Unmixing
 from trainer.methods.channel_subset import ChannelSubsetMethod, component_names
-from trainer.methods.estimation.held_out import Fold, inner_folds
+from trainer.methods.estimation.held_out import InnerFold, inner_folds, spread_over
 from trainer.methods.estimation.svm import fit_linear_nu
-from trainer.methods.rice import elimination
+from trainer.methods.rice import elimination, figures
 
 CONSISTENCY_FOLDS = 3  # each costs one more ICA
 
@@ -32,9 +30,8 @@ class RecursiveElimination(ChannelSubsetMethod):
     most_windows: ClassVar[int | None] = 600
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
-        self.require_whole("order", 1, 16)
-        if not isinstance(self.standard_errors, int | float) or not 0 <= self.standard_errors <= 10:
-            raise InputError(f"standard_errors must be from 0 to 10, not {self.standard_errors!r}")
+        self.require("order", 1, 16)
+        self.require("standard_errors", 0.0, 10)
         electrodes, focus = self.focus(epochs_uv)
         band_pass = self.band_pass(decimate=self.decimation(self.band[1]))
         windows_uv = self.filtered(band_pass, epochs_uv)
@@ -53,23 +50,28 @@ class RecursiveElimination(ChannelSubsetMethod):
         kept = self.ranking_[: self.kept_]
         weights, bias = fit_linear_nu(features[:, kept].reshape(len(labels), -1), labels, self.nu_)
 
-        def ranked_maps(fold: Fold) -> np.ndarray:
+        def ranked_maps(fold: InnerFold) -> np.ndarray:
             unmixing = self.unmix(windows_uv[fold[0]], focus)
             again, _, _ = self._coefficients(unmixing, band_pass, epochs_uv[fold[0]])
             return unmixing.maps[elimination.eliminate(again, labels[fold[0]], nu)[0]]
 
-        spread = np.unique(np.linspace(0, len(folds) - 1, CONSISTENCY_FOLDS).round().astype(int))
+        spread = spread_over(np.arange(len(folds)), CONSISTENCY_FOLDS)
         self.consistency_ = elimination.consistency([ranked_maps(folds[index]) for index in spread])
-        self._describe(component_names(self.unmixing_, electrodes))
+        names = component_names(self.unmixing_, electrodes)
+        self.show(names, self.unmixing_.filters, self.unmixing_.maps, kept)
+        self.figures_.append(figures.trace(self.trace_, self.standard_errors, self.nu_))
+        self.figures_.append(
+            figures.ranking(names, self.ranking_, self.kept_, self.trace_, self.consistency_)
+        )
 
         # Fold the standardisation in, and give no weight to each polynomial's leading 1.
         weights = weights.reshape(len(kept), self.order, -1) / scale[kept, :, None]
         bias = bias - np.tensordot(mean[kept], weights)
         weights = np.pad(weights, ((0, 0), (1, 0), (0, 0))).reshape(-1, len(bias))
-        front = self._front(self.unmixing_.filters[kept], band_pass)
-        return [*front, Affine.dense(gain * weights, gain * bias), Softmax()]
+        extractor = self._extractor(self.unmixing_.filters[kept], band_pass)
+        return [*extractor, Affine.dense(gain * weights, gain * bias), Softmax()]
 
-    def _front(self, filters: np.ndarray, band_pass: Filter) -> list[Stage]:
+    def _extractor(self, filters: np.ndarray, band_pass: Filter) -> list[Stage]:
         window = Window(self.hop_ // band_pass.decimate + self.order)
         return [Spatial(filters), band_pass, window, Autoregression(self.order, blocks=self.blocks_)]
 
@@ -77,36 +79,6 @@ class RecursiveElimination(ChannelSubsetMethod):
         self, unmixing: Unmixing, band_pass: Filter, epochs_uv: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Standardised (windows, components, order), with the mean and scale that were taken out."""
-        values = self.features(self._front(unmixing.filters, band_pass), epochs_uv)[..., 1:]
+        values = self.features(self._extractor(unmixing.filters, band_pass), epochs_uv)[..., 1:]
         mean, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-4)
         return (values - mean) / scale, mean, scale
-
-    def _describe(self, names: list[str]) -> None:
-        self.show(names, self.unmixing_.filters, self.unmixing_.maps, self.ranking_[: self.kept_])
-        errors = self.trace_.errors
-        limit = self.trace_.limit(self.standard_errors)
-        self.exhibits_.append(
-            Curves(
-                "Elimination trace",
-                "components left",
-                "cross-validated error (%)",
-                np.arange(1, len(errors) + 1),
-                {
-                    "error": 100 * errors,
-                    f"least + {self.standard_errors:g} standard errors": np.full(len(errors), 100 * limit),
-                },
-                f"The model keeps {self.kept_} of {len(errors)}: the fewest at or under the line. "
-                f"Its ν is {self.nu_:.2g}.",
-            )
-        )
-        places = np.argsort(self.trace_.rankings, axis=1) + 1
-        rows: list[tuple[str | float, ...]] = [
-            (rank, names[index], ", ".join(map(str, places[:, index])), "yes" if rank <= self.kept_ else "no")
-            for rank, index in enumerate(self.ranking_[: max(self.kept_, 8)], start=1)
-        ]
-        note = (
-            f"Consistency {self.consistency_:.2f}: the mean |r| between the two top-ranked scalp maps when ICA "
-            "and elimination are repeated on different folds. At 1 they always find the same sources."
-        )
-        header = ("rank", "component", "rank in each fold", "kept")
-        self.exhibits_.append(Table("Component ranking", header, rows, note))

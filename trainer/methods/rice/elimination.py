@@ -9,7 +9,14 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from trainer.methods.estimation.held_out import Fold, balanced_error, balanced_weights, best_setting, pooled
+from edge.personalise.calibration.matching import centred
+from trainer.methods.estimation.held_out import (
+    InnerFold,
+    balanced_error,
+    balanced_weights,
+    best_setting,
+    pooled,
+)
 from trainer.methods.estimation.svm import feasible_nus, fit_linear_nu
 
 NUS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -33,14 +40,14 @@ class Trace:
         return int(np.argmax(self.errors <= self.limit(tolerance))) + 1
 
 
-def held_out_scores(features: np.ndarray, labels: np.ndarray, fold: Fold, nu: float) -> np.ndarray:
+def held_out_scores(features: np.ndarray, labels: np.ndarray, fold: InnerFold, nu: float) -> np.ndarray:
     fit, held = fold
     flat = features.reshape(len(features), -1)
     weights, bias = fit_linear_nu(flat[fit], labels[fit], nu)
     return flat[held] @ weights + bias
 
 
-def choose_nu(by_fold: list[np.ndarray], labels: np.ndarray, folds: list[Fold]) -> tuple[float, float]:
+def choose_nu(by_fold: list[np.ndarray], labels: np.ndarray, folds: list[InnerFold]) -> tuple[float, float]:
     """The best ν, and the gain that calibrates it; `by_fold` holds the features that each fold may use."""
     nus = min((feasible_nus(part, NUS) for part in [labels, *(labels[fit] for fit, _ in folds)]), key=max)
     scores = [
@@ -64,7 +71,7 @@ def eliminate(
     return np.array(dropped[::-1]), scores
 
 
-def trace(features: np.ndarray, labels: np.ndarray, folds: list[Fold], nu: float) -> Trace:
+def trace(features: np.ndarray, labels: np.ndarray, folds: list[InnerFold], nu: float) -> Trace:
     """Repeat the whole elimination in each fold, so that no ranking has seen the windows that judge it."""
     runs = [eliminate(features[fit], labels[fit], nu, features[held]) for fit, held in folds]
     scores = pooled([scores for _, scores in runs], folds)
@@ -78,12 +85,7 @@ def consistency(ranked_maps: list[np.ndarray]) -> float:
     """The mean |r| of the best pairing of two fits' top maps, over all pairs of (components, channels) fits."""
     matches = []
     for pair in combinations(ranked_maps, 2):
-        first, second = (_unit(maps[:TOP_MAPS]) for maps in pair)
+        first, second = (centred(maps[:TOP_MAPS]) for maps in pair)
         likeness = np.abs(first @ second.T)
         matches.append(likeness[linear_sum_assignment(likeness, maximize=True)].mean())
     return float(np.mean(matches))
-
-
-def _unit(maps: np.ndarray) -> np.ndarray:
-    centred = maps - maps.mean(axis=1, keepdims=True)
-    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)

@@ -2,7 +2,7 @@ import numpy as np
 from sklearn.svm import SVC
 
 from edge.stages import Softmax
-from trainer.methods.ensemble import classifiers as head
+from trainer.methods.ensemble import classifiers
 
 
 def probabilities(fitted, x):
@@ -12,15 +12,15 @@ def probabilities(fitted, x):
 
 def fit(x, labels, people, columns):
     subsets = [np.ones(len(x), bool), *(people % 3 != fold for fold in range(3))]
-    members = [head.Member(str(part), "lda", np.array(part), 1.0) for part in columns]
-    return head.fit_head([x] * 4, labels, subsets, members, labels.max(), np.zeros(x.shape[1]))
+    members = [classifiers.Member(str(part), "lda", np.array(part), 1.0) for part in columns]
+    return classifiers.fit_classifiers([x] * 4, labels, subsets, members, labels.max(), np.zeros(x.shape[1]))
 
 
 def test_a_few_centres_stand_for_scikit_learns_support_vectors():
     labels = np.arange(200) % 2
     scores = (labels - 0.5 + np.random.default_rng(0).normal(0, 0.85, 200))[:, None]
-    table = head._svm(scores, labels)
-    reference = SVC(gamma=head.GAMMA).fit(scores, labels)
+    table = classifiers._svm(scores, labels)
+    reference = SVC(gamma=classifiers.GAMMA).fit(scores, labels)
     assert len(reference.support_) > 5 * table.centres.size
     grid = np.linspace(-2, 2, 50)[:, None]
     decisions = table.apply(grid[:, None], None)[:, 0]
@@ -41,7 +41,7 @@ def test_a_member_that_only_tells_the_training_recordings_apart_has_little_say()
     x = random.standard_normal((18, 31))[recordings] + 0.1 * random.standard_normal((720, 31))
     x[:, 0] = 4 * labels + random.standard_normal(720)
     fitted = fit(x, labels, recordings // 2, [[0], range(1, 31)])
-    assert fitted.weights[0] > 0.75
+    assert fitted.vote.weights[0] > 0.75
     assert fitted.accuracies[1] < 0.75 < fitted.accuracies[0]
 
 

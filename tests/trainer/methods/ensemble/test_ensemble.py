@@ -5,15 +5,16 @@ import pytest
 from scipy import signal
 from sklearn.base import clone
 
-from benchmarks.across_people import as_model, fit, leave_one_out, predict, scores
+from benchmarks.across_people import fit, leave_one_out, predict, scores
 from edge.personalise.calibration import calibrate
-from edge.stages import RunningMean
+from edge.stages import Branches, RunningMean
 from edge.stages.pipeline import Pipeline
 from firmware_bridge.support.errors import InputError
 from tests import simulated_drivers as drivers
+from trainer.compare import paper_variants
 from trainer.data.dataset import Dataset, Session, hold
 from trainer.data.loading import load_dataset
-from trainer.methods.ensemble import PAPER_VARIANTS, Ensemble, people, windows
+from trainer.methods.ensemble import Ensemble, people, windows
 from trainer.methods.ensemble.features import FeatureExtractor
 from trainer.methods.ensemble.filters import to_channels
 from trainer.recipes.recipe import Recipe
@@ -36,9 +37,9 @@ def rhythmic_epochs(hertz, channels, count=30, seed=0):
 
 @pytest.mark.parametrize("rate_hz", [125.0, 160.0, 250.0, 500.0])
 def test_mains_cannot_fold_onto_the_rhythms(rate_hz):
-    front = FeatureExtractor(rate_hz, (1.0, 30.0), 32, 7, 2, False)
-    _, response = signal.sosfreqz(front.band_pass().sos, [10, 29, 50, 60], fs=rate_hz)
-    assert 60 < front.low_rate_hz <= 80
+    extractor = FeatureExtractor(rate_hz, (1.0, 30.0), 32, 7, 2, False)
+    _, response = signal.sosfreqz(extractor.band_pass().sos, [10, 29, 50, 60], fs=rate_hz)
+    assert 60 < extractor.low_rate_hz <= 80
     assert (np.abs(response[:2]) > 0.9).all() and (np.abs(response[2:]) <= 1.001e-3).all()
 
 
@@ -47,16 +48,21 @@ def test_training_sees_the_features_that_the_device_computes():
     ends = np.array([250, 1000, 1990, 2500, 4000])
     session = Session("s", "", ends, np.array([0, 0, 1, 1, 0]), (2000,), "", hold(samples_uv), 4000)
     dataset = Dataset((session,), ("O1", "O2"), 125.0, ("a", "b"), 2.0, "states")
-    front, long_mean = FeatureExtractor(125.0, (1.0, 30.0), 32, 7, 2, False), RunningMean(20, 0.5)
-    chosen = windows.choose_windows(dataset, front)
+    extractor, long_mean = FeatureExtractor(125.0, (1.0, 30.0), 32, 7, 2, False), RunningMean(20, 0.5)
+    chosen = windows.choose_windows(dataset, extractor)
     assert chosen.index.tolist() == [1, 2, 3, 4]  # the first ends in the warm-up
-    rhythms = {name: np.tile([[1.0, -1.0], [2, 1]], (len(chosen.subsets()), 1, 1)) for name in front.rhythms}
+    rhythms = {
+        name: np.tile([[1.0, -1.0], [2, 1]], (len(chosen.subsets()), 1, 1)) for name in extractor.rhythms
+    }
     (features, *_), _ = windows.measure(
-        chosen, front, to_channels(dataset.channels, False), rhythms, long_mean
+        chosen, extractor, to_channels(dataset.channels, False), rhythms, long_mean
     )
 
-    paths = [front.spectra(np.eye(2)), *front.powers({name: sets[0] for name, sets in rhythms.items()})]
-    device = Pipeline(2, 32, [*front.stages(paths), long_mean], settle=2)
+    paths = [
+        extractor.spectra(np.eye(2)),
+        *extractor.powers({name: sets[0] for name, sets in rhythms.items()}),
+    ]
+    device = Pipeline(2, 32, [extractor.band_pass(), Branches(paths), long_mean], settle=2)
     whole = np.hstack([samples_uv[:, : 62 * 32], samples_uv[:, 2000 : 2000 + 62 * 32]])
     streamed, _ = device.run(whole, reset=np.arange(124) == 62)
     np.testing.assert_allclose(features, streamed[[30, 61, 62 + 14, 123], 0], atol=1e-6)
@@ -72,7 +78,7 @@ def test_an_unseen_driver_is_read_whatever_the_amplifiers_gain():
 
 
 def test_the_papers_settings_give_its_members_and_a_hard_vote(dataset):
-    method = fit(dataset, **PAPER_VARIANTS["nwfe", "components"])
+    method = fit(dataset, **paper_variants()["nwfe", "components"].settings)
     assert set(method.members_) == {
         "frontal",
         "central",
@@ -97,14 +103,14 @@ def test_with_no_match_the_members_are_channels_and_it_says_so(dataset):
 
 def test_each_persons_ica_is_computed_once_and_a_damaged_cache_is_replaced(dataset, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    front, own = FeatureExtractor(125.0, (1.0, 30.0), 32, 7, 2, False), dataset.sessions[:1]
-    first = people.person_sources(own, front, 16, "jade", 0)
+    extractor, own = FeatureExtractor(125.0, (1.0, 30.0), 32, 7, 2, False), dataset.sessions[:1]
+    first = people.person_sources(own, extractor, "jade", 0)
     unreadable = [replace(own[0], load=None)]
-    np.testing.assert_array_equal(people.person_sources(unreadable, front, 16, "jade", 0).maps, first.maps)
+    np.testing.assert_array_equal(people.person_sources(unreadable, extractor, "jade", 0).maps, first.maps)
     (path,) = tmp_path.rglob("*.npz")
     path.write_bytes(path.read_bytes()[:900])
-    np.testing.assert_array_equal(people.person_sources(own, front, 16, "jade", 0).maps, first.maps)
-    people.person_sources(dataset.sessions[1:2], front, 16, "jade", 0)
+    np.testing.assert_array_equal(people.person_sources(own, extractor, "jade", 0).maps, first.maps)
+    people.person_sources(dataset.sessions[1:2], extractor, "jade", 0)
     assert len(list(tmp_path.rglob("*.npz"))) == 2
 
 
@@ -125,7 +131,7 @@ def test_eye_cleaning_is_part_of_the_model_and_of_its_calibration(dataset):
     assert np.linalg.norm(method.pipeline_.stages[0].matrix @ unseen.maps["blink"]) < 0.4 * np.linalg.norm(
         unseen.maps["blink"]
     )
-    assert "occipital" in calibrate(as_model(method, dataset), unseen.recording.samples_uv).notes["matched"]
+    assert "occipital" in calibrate(method.model_, unseen.recording.samples_uv).notes["matched"]
 
 
 def test_an_empty_class_is_left_out(dataset):
@@ -141,9 +147,9 @@ def test_the_long_window_is_shorter_than_the_states_last():
     ends = np.arange(1, 301) * 200
     session = Session("s", "", ends, np.arange(300) // 10 % 2, (), "", None, 60_000)
     alternating = Dataset((session,), ("Cz",), 100.0, ("a", "b"), 2.0, "states")
-    assert windows.usual_long_s(alternating, 90) == pytest.approx(10, abs=0.5)
-    assert windows.usual_long_s(replace(alternating, kind="trials"), 90) == 0
-    assert windows.usual_long_s(alternating.subset([replace(session, labels=0 * ends)]), 90) == 90
+    assert windows.usual_long_s(alternating) == pytest.approx(10, abs=0.5)
+    assert windows.usual_long_s(replace(alternating, kind="trials")) == 0
+    assert windows.usual_long_s(alternating.subset([replace(session, labels=0 * ends)])) == 90
 
 
 @pytest.mark.parametrize(

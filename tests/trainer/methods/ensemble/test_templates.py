@@ -38,11 +38,11 @@ def test_learning_finds_what_people_share_when_the_dipole_matches_nobody():
     assert learned @ shared > 0.99
 
 
-def test_a_stand_in_passes_its_source_and_cancels_a_louder_one_and_the_reference():
+def test_a_beamformer_passes_its_source_and_cancels_a_louder_one_and_the_reference():
     wanted, loud = SEEDS[0], SEEDS[2]
     covariance = np.outer(wanted, wanted) + 20 * np.outer(loud, loud) + 0.01 * np.eye(16)
     pooled = templates.pooled_covariance([PersonComponents(SEEDS, SEEDS, covariance)])
-    (row,) = templates.stand_in_filters(wanted[None], pooled)
+    (row,) = templates.lcmv_beamformers(wanted[None], pooled)
     assert row @ wanted == pytest.approx(1)
     assert abs(row @ loud) < 0.02 < abs(wanted @ loud)
     assert row.sum() == pytest.approx(0, abs=1e-9)

@@ -43,8 +43,8 @@ def test_scores_that_mislead_stay_near_even_odds():
     assert 0 < platt_scaling(*logistic_scores(-2.0)).gain < 0.2
 
 
-def test_with_doubt_one_artefact_does_not_flatten_the_rest():
+def test_with_a_floor_one_artefact_does_not_flatten_the_rest():
     scores, labels = logistic_scores(2.0, 200)
     scores[0], labels[0] = (0, 500), 0
     assert platt_scaling(scores, labels).gain < 0.3
-    assert platt_scaling(scores, labels, doubt=0.02).gain > 1.5
+    assert platt_scaling(scores, labels, floor=0.02).gain > 1.5
