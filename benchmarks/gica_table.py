@@ -21,9 +21,9 @@ from edge.model.card import Card
 from edge.stages.pipeline import Pipeline
 from trainer.export import export_model
 from trainer.ica import fit_ica, whiten
-from trainer.methods.channel_subset import covariance
 from trainer.methods.estimation.held_out import PROBABILITY_FLOOR, InnerFold, best_setting, inner_folds
 from trainer.methods.estimation.svm import rbf_scores
+from trainer.methods.estimation.tangent_filters import covariances
 from trainer.methods.gica import classifier
 from trainer.methods.gica.estimator import GenerativeICA
 from trainer.methods.psd_svm import standard_scale
@@ -73,7 +73,7 @@ def load(data: Path) -> Epochs:
 
 def generative(epochs: Epochs, rhythm: np.ndarray, fit_all: Callable[..., Mapping], fold: InnerFold) -> float:
     fit, held = fold
-    windows = whiten(covariance(rhythm[fit])) @ rhythm
+    windows = whiten(covariances(rhythm[fit]).mean(axis=0)) @ rhythm
     fits = fit_all(windows[fit], epochs.labels[fit])
     validation = {key: classifier.log_likelihoods(model, windows[held]) for key, model in fits.items()}
     best, _ = best_setting(validation, epochs.labels[held], PROBABILITY_FLOOR)

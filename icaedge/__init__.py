@@ -10,26 +10,15 @@ from typing import TYPE_CHECKING, Any
 from icaedge.shadowing import refuse_shadows
 
 if TYPE_CHECKING:
-    from edge.streaming.decision import Decision
-    from edge.streaming.model import Model, load
-    from edge.streaming.stream import Stream
-    from firmware_bridge.support.errors import InputError
-    from firmware_bridge.support.version import __version__
-    from trainer.evaluate import evaluate
-    from trainer.methods import estimator
-    from trainer.train import train
-
-__all__ = [
-    "Decision",
-    "InputError",
-    "Model",
-    "Stream",
-    "__version__",
-    "estimator",
-    "evaluate",
-    "load",
-    "train",
-]
+    from edge.streaming.decision import Decision as Decision
+    from edge.streaming.model import Model as Model
+    from edge.streaming.model import load as load
+    from edge.streaming.stream import Stream as Stream
+    from firmware_bridge.support.errors import InputError as InputError
+    from firmware_bridge.support.version import __version__ as __version__
+    from trainer.evaluate import evaluate as evaluate
+    from trainer.methods import estimator as estimator
+    from trainer.train import train as train
 
 _HOMES = {
     "Decision": "edge.streaming.decision",
@@ -42,6 +31,7 @@ _HOMES = {
     "load": "edge.streaming.model",
     "train": "trainer.train",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -113,14 +113,17 @@ def _variants(methods: Sequence[str], recipe: Recipe, baselines: bool) -> list[V
             {k: v for k, v in recipe.settings.items() if k in own_settings(variant.kind)}
             | shared_settings(replace(recipe, ica=None))
         )
-        expanded = [plain]
-        if algorithms and variant.method not in BASELINES and "ica" not in variant.settings:
-            suffixes = [f":ica={name}" if len(algorithms) > 1 else "" for name in algorithms]
-            expanded = [
-                Variant(plain.name + suffix, plain.method, plain.settings | {"ica": name})
-                for name, suffix in zip(algorithms, suffixes, strict=True)
-            ]
-        for one in expanded:
+        takes_ica = variant.method not in BASELINES and "ica" not in variant.settings
+        expanded = [
+            Variant(
+                plain.name + f":ica={name}" * (len(algorithms) > 1),
+                plain.method,
+                plain.settings | {"ica": name},
+            )
+            for name in algorithms
+            if takes_ica
+        ]
+        for one in expanded or [plain]:
             one.build()
             variants[one.name] = one
     return list(variants.values())

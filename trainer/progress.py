@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -20,8 +20,6 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
         from rich.markup import escape
         from rich.progress import track as rich_track
 
-        if total is None and isinstance(items, Sized):
-            total = len(items)
         yield from rich_track(items, escape(description), total, console=Console(stderr=True), transient=True)
     finally:
         _showing.release()

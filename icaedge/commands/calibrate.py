@@ -1,10 +1,12 @@
 """`icaedge calibrate`"""
 
 import json
+from typing import Any
 
 import click
 
 from icaedge.options.device import capture_option, connect, device_options, port_option
+from icaedge.options.stream import profile_option
 
 
 @click.command()
@@ -12,26 +14,11 @@ from icaedge.options.device import capture_option, connect, device_options, port
 @port_option
 @capture_option
 @device_options
-@click.option(
-    "--profile",
-    metavar="NAME",
-    default="default",
-    show_default=True,
-    help="A name or a path to save it under.",
-)
+@profile_option
 @click.option(
     "--seconds", type=float, default=180, show_default=True, metavar="N", help="How much good signal to take."
 )
-def command(
-    model: str,
-    port: str | None,
-    capture: str | None,
-    device: str | None,
-    wiring: str | None,
-    settings: tuple[str, ...],
-    profile: str,
-    seconds: float,
-) -> None:
+def command(model: str, profile: str, seconds: float, **source: Any) -> None:
     """Fit an ensemble model to one wearer, from a few minutes in which they are alert.
 
     Finds the wearer's own components and baseline, and saves them as a profile for `run --profile` and
@@ -41,5 +28,5 @@ def command(
     from edge.personalise.sitting import calibrate_wearer
     from edge.streaming.model import load
 
-    connection = connect(port, capture, device, wiring, settings)
+    connection = connect(**source)
     click.echo(json.dumps(calibrate_wearer(load(model), connection, profile, seconds)))

@@ -2,10 +2,12 @@
 
 import json
 import re
+from typing import Any
 
 import click
 
 from icaedge.options.device import capture_option, connect, device_options, port_option
+from icaedge.options.stream import profile_option
 
 _MOST_IDS = 10_000
 
@@ -28,13 +30,7 @@ def _ids(context: click.Context, parameter: click.Parameter, text: str | None) -
 @click.option("--learn", metavar="CLASS", help="Record patterns of this class; a new name adds a class.")
 @click.option("--forget", metavar="IDS", callback=_ids, help="Remove patterns, as in 7 or 7,31-35.")
 @click.option("--list", "listing", is_flag=True, help="Show every pattern.")
-@click.option(
-    "--profile",
-    metavar="NAME",
-    default="default",
-    show_default=True,
-    help="A name or a path to keep them in.",
-)
+@profile_option
 @port_option
 @capture_option
 @device_options
@@ -50,12 +46,8 @@ def command(
     forget: list[int] | None,
     listing: bool,
     profile: str,
-    port: str | None,
-    capture: str | None,
-    device: str | None,
-    wiring: str | None,
-    settings: tuple[str, ...],
     seconds: float | None,
+    **source: Any,
 ) -> None:
     """Make a pnn model learn a pattern, forget one, or gain a class, without training it again.
 
@@ -67,6 +59,6 @@ def command(
     from edge.personalise.sitting import teach_patterns
     from edge.streaming.model import load
 
-    lesson = None if learn is None else (learn, connect(port, capture, device, wiring, settings))
+    lesson = None if learn is None else (learn, connect(**source))
     for pattern in teach_patterns(load(model), profile, lesson, forget, seconds):
         click.echo(json.dumps({"id": pattern.id, "class": pattern.label, "taught": pattern.taught}))

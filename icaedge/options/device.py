@@ -1,17 +1,16 @@
 """The options that say which amplifier is on which port, shared by every command that needs one."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from firmware_bridge.support.errors import InputError
+from icaedge.options import option_group
 
 if TYPE_CHECKING:
     from edge.sources.connection import Connection
     from firmware_bridge.amplifiers import Amplifier
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 port_option = click.option(
     "--port", metavar="PORT", help="Serial port, such as /dev/ttyUSB0, ttyUSB0 or COM3; `auto` looks for it."
@@ -19,7 +18,7 @@ port_option = click.option(
 capture_option = click.option(
     "--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port."
 )
-_OPTIONS = (
+device_options = option_group(
     click.option(
         "--device",
         metavar="NAME",
@@ -34,13 +33,6 @@ _OPTIONS = (
         help="A setting of the amplifier, such as gain=8, uv_per_count=0.61 or rate_hz=250. Repeatable.",
     ),
 )
-
-
-def device_options(command: F) -> F:
-    """Adds the arguments `device`, `wiring` and `settings`."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def parse_settings(wiring: str | None, settings: Sequence[str]) -> dict[str, Any]:

@@ -1,18 +1,8 @@
 """The options of every command that reads recordings."""
 
-from collections.abc import Callable
-from functools import reduce
-from typing import Any
-
 import click
 
-Command = Callable[..., Any]
-
-
-def option_group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """One decorator for several options, which --help lists in this order."""
-    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
-
+from icaedge.options import option_group
 
 # The parameters are named as in `ReadOptions`.
 reading_options = option_group(

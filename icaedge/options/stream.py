@@ -1,12 +1,10 @@
 """The options that say how a model is run, shared by `run` and `monitor`."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
 
 import click
 
-F = TypeVar("F", bound=Callable[..., Any])
+from icaedge.options import option_group
 
 
 def _positive(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
@@ -15,7 +13,7 @@ def _positive(context: click.Context, parameter: click.Parameter, value: float |
     return value
 
 
-_OPTIONS = (
+stream_options = option_group(
     click.option(
         "--engine",
         type=click.Choice(["onnx", "fixed"]),
@@ -29,10 +27,6 @@ _OPTIONS = (
     click.option("--dwell", "dwell_s", type=float, metavar="S", help="... and has stayed so for this long."),
     click.option("--seconds", type=float, metavar="N", callback=_positive, help="Stop when t reaches this."),
 )
-
-
-def stream_options(command: F) -> F:
-    """Adds the arguments `engine`, `profile`, `adapt`, `threshold`, `dwell_s` and `seconds`."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+profile_option = click.option(
+    "--profile", metavar="NAME", default="default", show_default=True, help="A name or a path to save under."
+)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from icaedge.options.reading import option_group, reading_options
+from icaedge.options import option_group
+from icaedge.options.reading import reading_options
 
 if TYPE_CHECKING:
     from trainer.recipes.recipe import Recipe

@@ -35,13 +35,12 @@ class Session:
         """(start, stop) of each unbroken run of samples."""
         return [(start, stop) for start, stop in pairwise([0, *self.breaks, self.length]) if stop > start]
 
-    def windows(self, length: int, samples_uv: np.ndarray | None = None) -> np.ndarray:
+    def windows(self, length: int) -> np.ndarray:
         """(windows, channels, length): what precedes each end, padded with its stretch's first sample."""
-        samples_uv = self.load() if samples_uv is None else samples_uv
         starts = np.array([0, *self.breaks])
         first = starts[np.searchsorted(starts, self.ends - 1, side="right") - 1]
         indices = np.maximum(self.ends[:, None] + np.arange(-length, 0), first[:, None])
-        return np.ascontiguousarray(samples_uv[:, indices].transpose(1, 0, 2))
+        return np.ascontiguousarray(self.load()[:, indices].transpose(1, 0, 2))
 
     def only(self, spans: Sequence[tuple[int, int]], window: int) -> "Session":
         """The same session with nothing but these (start, stop) spans of samples, which are in order."""
@@ -114,10 +113,7 @@ class Dataset:
             groups = np.repeat(owners, counts)
             if all(len(set(groups[labels == label])) > 1 for label in set(labels)):
                 return groups
-        for label in set(labels):
-            count = np.count_nonzero(labels == label)
-            groups[labels == label] = np.arange(count) * BLOCKS // count
-        return groups
+        return contiguous_parts(labels, BLOCKS)
 
     def epochs(self, lead_s: float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(windows, channels, lead + window samples) in µV, class indices, and `groups()`.
@@ -167,6 +163,12 @@ class Dataset:
         classes = tuple(self.classes[label] for label in present)
         alarm_classes = tuple(name for name in self.alarm_classes if name in classes)
         return replace(self, sessions=sessions, classes=classes, alarm_classes=alarm_classes)
+
+
+def contiguous_parts(labels: np.ndarray, count: int) -> np.ndarray:
+    """(windows,): in which of `count` equal runs of its own class each window lies."""
+    places = np.cumsum(labels[:, None] == np.arange(labels.max() + 1), axis=0)[np.arange(len(labels)), labels]
+    return (places - 1) * count // np.bincount(labels)[labels]
 
 
 def _load_rows(load: Callable[[], np.ndarray], rows: int) -> np.ndarray:

@@ -94,8 +94,6 @@ def fit_ica(
     chosen = ALGORITHMS[name]
     if chosen is None:
         return Unmixing(np.eye(stretches.shape[1]), np.eye(stretches.shape[1]), True, name)
-    if n_components is not None and n_components < 1:
-        raise InputError(f"the number of ICA components must be 1 or more, not {n_components}")
     count = stretches.shape[0] * stretches.shape[2]
     if count < SAMPLES_PER_COMPONENT or stretches.shape[2] < 2:
         raise InputError(f"ICA was given only {count} samples; use more recordings or a longer window")
@@ -129,9 +127,6 @@ def normalise(filters: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, 
 def _draw(stretches: np.ndarray, limit: int, seed: int) -> np.ndarray:
     """(channels, at most `limit`) samples; a fixed stride could lock on to a rhythm."""
     count = stretches.shape[0] * stretches.shape[2]
-    if count <= limit:
-        picks = np.arange(count)
-    else:
-        picks = np.sort(np.random.default_rng(seed).choice(count, limit, replace=False))
+    picks = np.sort(np.random.default_rng(seed).choice(count, min(count, limit), replace=False))
     stretch, sample = np.divmod(picks, stretches.shape[2])
     return np.ascontiguousarray(stretches[stretch, :, sample].T, dtype=float)

@@ -31,6 +31,12 @@ def whiten(covariance: np.ndarray, n_components: int | None = None) -> np.ndarra
     return rows * peak_signs(rows) / np.sqrt(variances[:kept, None])
 
 
+def inverse_root(covariance: np.ndarray) -> np.ndarray:
+    """Whitening that turns back to the channels, so that row `i` still means electrode `i` for every person."""
+    rows = whiten(covariance) if covariance.any() else covariance[:0]
+    return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).T @ rows
+
+
 def peak_signs(rows: np.ndarray) -> np.ndarray:
     """(rows, 1): the sign of each row's largest entry."""
     return np.sign(np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1))

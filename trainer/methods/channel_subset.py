@@ -13,6 +13,7 @@ from trainer.figures import Components
 from trainer.ica import Unmixing, check_algorithm, fit_ica
 from trainer.methods.base import Method
 from trainer.methods.estimation.sensorimotor import sensorimotor_channels
+from trainer.methods.estimation.tangent_filters import covariances
 
 # On a larger cap a few dozen trials cannot support every channel; the papers used 14 to 39.
 MOST_CHANNELS = 32
@@ -106,13 +107,8 @@ def component_names(unmixing: Unmixing, electrodes: list[str]) -> list[str]:
     return [f"IC{number}" for number in range(1, len(unmixing.filters) + 1)]
 
 
-def covariance(windows: np.ndarray) -> np.ndarray:
-    """(rows, rows) of band-passed (windows, rows, samples)."""
-    return (windows @ windows.transpose(0, 2, 1)).mean(axis=0) / windows.shape[2]
-
-
 def scalp_maps(filters: np.ndarray, windows_uv: np.ndarray) -> np.ndarray:
     """(components, channels), unit norm: the regression of every channel on the components."""
-    shared = filters @ covariance(windows_uv)
+    shared = filters @ covariances(windows_uv).mean(axis=0)
     maps = np.linalg.lstsq(shared @ filters.T, shared, rcond=None)[0]
     return maps / np.maximum(np.linalg.norm(maps, axis=1, keepdims=True), 1e-30)

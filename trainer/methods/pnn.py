@@ -12,16 +12,11 @@ from edge.stages import Autoregression, KernelSum, Spatial, Spectrum, Stage, Win
 from firmware_bridge.support.errors import InputError
 from trainer.ica import fit_ica, whiten
 from trainer.ica.eyes import frontal_references
-from trainer.methods.channel_subset import (
-    ICA_SAMPLES,
-    ChannelSubsetMethod,
-    component_names,
-    covariance,
-    scalp_maps,
-)
+from trainer.methods.channel_subset import ICA_SAMPLES, ChannelSubsetMethod, component_names, scalp_maps
 from trainer.methods.estimation.held_out import balanced_weights, inner_folds, thin
 from trainer.methods.estimation.r_squared import spectra
 from trainer.methods.estimation.sensorimotor import nearest_channels
+from trainer.methods.estimation.tangent_filters import covariances
 from trainer.methods.figures import r_squared_map, unit_widths
 
 EYE_GAIN = 100.0  # makes the eye references the first principal components
@@ -106,7 +101,7 @@ class PNN(ChannelSubsetMethod):
                 else "No EOG channel and no frontal electrode: the step against the eyes was left out"
             )
         references = np.reshape(list(eyes.values()), (-1, len(identity)))
-        clean = without_eyes(covariance(windows), focus, references)
+        clean = without_eyes(covariances(windows).mean(axis=0), focus, references)
         if not len(clean):
             raise InputError(
                 f"nothing is left of {', '.join(sites)} without the eyes; "

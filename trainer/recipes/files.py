@@ -2,7 +2,6 @@
 
 import dataclasses
 import glob
-import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -119,26 +118,6 @@ def _with_paths(table: dict[str, Any], changed: Callable[[str], str]) -> dict[st
     if settings := table.get("settings"):
         table["settings"] = {key: changed(v) if isinstance(v, str) else v for key, v in settings.items()}
     return table
-
-
-def to_toml(table: Mapping[str, Any]) -> str:
-    """A recipe's table as the text of a recipe file."""
-    lines = [_entry(key, value) for key, value in table.items() if key != "settings"]
-    if table.get("settings"):
-        lines += ["", "[settings]", *(_entry(key, value) for key, value in table["settings"].items())]
-    return "\n".join(lines) + "\n"
-
-
-def _entry(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(_entry(key, item) for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import tomli_w
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from trainer.data.dataset import Dataset
@@ -16,7 +17,6 @@ from trainer.export.agreement import NEAR
 from trainer.export.folder import Export
 from trainer.figures import Components, Curves, Figure, Heatmap, ScalpMaps
 from trainer.methods.base import Method
-from trainer.recipes.files import to_toml
 from trainer.recipes.recipe import RULES
 from trainer.report.artefacts import find_artefacts
 from trainer.report.charts import Chart, colour, line_chart
@@ -56,7 +56,7 @@ def render_report(export: Export, dataset: Dataset, method: Method, validation: 
         findings=findings,
         near=NEAR,
         rule=_rule_as_typed(card.labels),
-        recipe=to_toml(card.recipe),
+        recipe=tomli_w.dumps(card.recipe),
     )
 
 
@@ -69,7 +69,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "percent": lambda share: f"{100 * share:.1f} %", "size": _size}
+    environment.filters |= {"number": _number, "percent": lambda share: f"{100 * share:.1f} %"}
     environment.globals["colour"] = colour
     return environment.get_template("report.html")
 
@@ -91,10 +91,6 @@ def _rule_as_typed(labels: dict[str, Any]) -> str:
             text = ",".join(map("=".join, value.items())) if isinstance(value, dict) else value
             return f"--{name.replace('_', '-')} {text}"
     return ""
-
-
-def _size(count: int) -> str:
-    return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
 
 
 def _breakdown(scores: dict[str, Any], validation: Predictions) -> dict[str, list[dict[str, Any]]]:

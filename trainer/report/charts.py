@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from trainer.methods.estimation.held_out import spread_over
+
 # Okabe and Ito's, which stay apart under every common kind of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
 
@@ -57,9 +59,7 @@ def line_chart(
 
 def _finite(x: np.ndarray, y: np.ndarray) -> Line:
     x, y = np.asarray(x, float), np.asarray(y, float)
-    kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    if len(kept) > _MOST_POINTS:
-        kept = kept[np.linspace(0, len(kept) - 1, _MOST_POINTS).astype(int)]
+    kept = spread_over(np.flatnonzero(np.isfinite(x) & np.isfinite(y)), _MOST_POINTS)
     return x[kept], y[kept]
 
 

@@ -42,13 +42,8 @@ def take_probe(dataset: Dataset, warmup: int) -> Probe:
         epochs.append(replace(session, ends=session.ends[kept]).windows(length))
         labels.append(session.labels[kept])
         people.append(np.full(len(kept), session.person))
-    return Probe(
-        np.concatenate(epochs),
-        np.concatenate(labels),
-        np.concatenate(people),
-        dataset.window,
-        dataset.rate_hz,
-    )
+    epochs_uv, classes, owners = map(np.concatenate, (epochs, labels, people))
+    return Probe(epochs_uv, classes, owners, dataset.window, dataset.rate_hz)
 
 
 def _spread(dataset: Dataset) -> list[Session]:

@@ -55,7 +55,7 @@ def simulate_drive(
     """
     channels = tuple(canonical(name) for name in channels)
     duration_s = 60 * minutes if minutes is not None else (course and course.duration_s) or 600.0
-    _check(seed, duration_s, channels, rate_hz)
+    _check(duration_s, channels, rate_hz)
     duration_s = round(duration_s)
     count = round(duration_s * rate_hz)
     head = make_head(channels, np.random.default_rng([seed, 0]), variety)
@@ -97,9 +97,7 @@ def simulate_drive(
     return Drive(recording, drowsiness, head.maps, sources)
 
 
-def _check(seed: int, duration_s: float, channels: tuple[str, ...], rate_hz: float) -> None:
-    if seed < 0:
-        raise InputError(f"the seed must be 0 or more, not {seed}")
+def _check(duration_s: float, channels: tuple[str, ...], rate_hz: float) -> None:
     if not SHORTEST_S <= duration_s <= LONGEST_S:
         raise InputError(
             f"a drive lasts from {SHORTEST_S:g} s to {LONGEST_S / 60:g} minutes, not {duration_s / 60:g} minutes"

@@ -100,7 +100,6 @@ def test_whitening_finds_the_rank_at_any_scale(rank, spare, exponent):
         (np.zeros((3, 500)), {}, "flat"),
         (np.full((3, 500), np.nan), {}, "NaN"),
         (np.eye(3), {}, "only 3 samples"),
-        (np.eye(30), {"n_components": 0}, "1 or more"),
         (np.eye(30), {"algorithm": "infomx"}, "did you mean 'infomax'"),
     ],
 )

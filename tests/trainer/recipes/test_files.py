@@ -1,17 +1,13 @@
-import tomllib
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from firmware_bridge.support.errors import InputError
 from trainer.methods.variants import parse_variant, split_list
-from trainer.recipes.files import make_recipe, portable, recordings_of, shipped_recipes, to_toml
+from trainer.recipes.files import make_recipe, portable, recordings_of, shipped_recipes
 from trainer.recipes.recipe import Recipe
 
 STORED = Path(__file__).parents[2] / "stored/recipe-v1.toml"
-TEXT = st.lists(st.sampled_from("a1 =.#'\"\\\n\t\x00\x7fµ😴[]{}")).map("".join)
 
 
 def test_the_stored_sample_opens():
@@ -81,12 +77,6 @@ def test_a_model_keeps_no_path_of_this_machine(tmp_path):
         "settings": {"templates": "b.csv"},
     }
     assert portable(recipe, ["x.edf"]) == expected
-
-
-@given(st.dictionaries(TEXT, TEXT), TEXT, st.floats(allow_nan=False, allow_infinity=False))
-def test_any_recipe_is_written_as_toml(events, subject, number):
-    table = {"events": events, "subject": subject, "settings": {"band": [number, 30], "tangent": False}}
-    assert tomllib.loads(to_toml(table)) == table
 
 
 def test_variants_as_typed():

@@ -10,6 +10,7 @@ import numpy as np
 from edge.stages import Affine, Filter, Power, Softmax, Spatial, Stage
 from firmware_bridge.support.errors import InputError
 from trainer.data.dataset import Dataset
+from trainer.ica.whitening import inverse_root
 from trainer.methods.auto import figures
 from trainer.methods.auto import prior as priors
 from trainer.methods.auto.sides import Sides, find_sides, mirror_images, symmetrise
@@ -89,7 +90,7 @@ class Auto(Method):
     ) -> tuple[BandMember, np.ndarray]:
         """The wearer's own member, and its (epochs, classes) scores on epochs held out from it."""
         covs = view.covs
-        whiten = tangent.whitener(tangent.typical_covariance(covs))
+        whiten = inverse_root(tangent.typical_covariance(covs))
         logs = tangent.tangents(covs, whiten)
         images = mirror_images([self.channels_[row] for row in view.rows])
 

@@ -19,8 +19,9 @@ from edge.streaming.model import Model
 from firmware_bridge.support import atomic
 from firmware_bridge.support.errors import InputError
 from trainer.data.dataset import Dataset
+from trainer.ica.whitening import inverse_root
 from trainer.methods.auto.sides import mirror_images, positions
-from trainer.methods.estimation.tangent_filters import covariances, tangents, typical_covariance, whitener
+from trainer.methods.estimation.tangent_filters import covariances, tangents, typical_covariance
 
 FORMAT = 1
 SHIPPED = ready_folder() / "imagery-prior.npz"
@@ -92,7 +93,7 @@ class Prior:
         if (images >= 0).all():
             pairs.append(means[:, ::-1][:, :, images][..., images])
         differences = [
-            np.diff(tangents(pair, whitener(pair.mean(axis=0))), axis=0)[0]
+            np.diff(tangents(pair, inverse_root(pair.mean(axis=0))), axis=0)[0]
             for pair in _average_referenced(np.concatenate(pairs))
         ]
         return np.mean(differences, axis=0)
@@ -100,7 +101,7 @@ class Prior:
 
 def wearer_whitener(covs: np.ndarray) -> np.ndarray:
     """What takes a wearer's channels into the space of `Prior.weights`, whatever their reference."""
-    return whitener(typical_covariance(_average_referenced(covs)))
+    return inverse_root(typical_covariance(_average_referenced(covs)))
 
 
 def fingerprint(epochs_uv: np.ndarray, rate_hz: float) -> np.ndarray:

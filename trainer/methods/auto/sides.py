@@ -57,7 +57,5 @@ def symmetrise(weights: np.ndarray, images: np.ndarray, sides: Sides) -> np.ndar
         exchanged = -weights[:, images][:, :, images]
     else:
         exchanged[[sides.left, sides.right]] = weights[[sides.right, sides.left]][:, images][:, :, images]
-        others = np.setdiff1d(np.arange(len(weights)), [sides.left, sides.right])
-        exchanged[others] = weights[others]
     paired = np.outer(images >= 0, images >= 0)
     return weights + MIRROR_SHARE * paired * (exchanged - weights)

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import log_softmax
-from sklearn.svm import SVC
 
 from edge.personalise.calibration import extras as keys
 from edge.stages import Affine, KernelSum, Vote
-from trainer.methods.ensemble.reducers import REDUCERS, evenly
-from trainer.methods.estimation.held_out import balanced_error, balanced_weights
+from trainer.methods.ensemble.reducers import REDUCERS
+from trainer.methods.estimation.held_out import balanced_error, balanced_weights, platt_scaling, thin
+from trainer.methods.estimation.svm import fit_rbf
 
 GAMMA = 0.1  # on scores of unit variance; a narrow kernel would learn each training person's cluster
 SVM_SAMPLES = 300
@@ -19,8 +18,6 @@ CENTRES = 12  # for each dimension: so wide a kernel needs no more
 SKILL_FLOOR = 0.1  # added to every member's skill, which a handful of people measures only roughly
 _FINEST_SPACING = 0.25
 _TABLE_RIDGE = 0.1  # keeps a centre with few neighbours at the SVM's own value
-_SLOPE_PRIOR = 0.05  # weight of the pull of Platt's slope towards one; it also bounds separable classes
-_OFFSET_PRIOR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,17 +70,17 @@ def fit_classifiers(
         held_out = _held_out_scores(scores, own, labels, subsets, member.reducer)
         table = _svm(scores, labels)
         decisions = table.kernels(held_out[None])[0] @ table.weights[0]
-        slope, shift = _platt(decisions, labels)
-        machines.append((table.centres, table.gamma, slope * table.weights, shift[None]))
-        log_p = log_softmax(slope * decisions + shift, axis=1)
+        slope = platt_scaling(decisions, labels).gain
+        machines.append(replace(table, weights=slope * table.weights))
+        log_p = log_softmax(slope * decisions, axis=1)
         skills.append(
             1 + balanced_weights(labels) @ log_p[np.arange(len(labels)), labels] / np.log(len(classes))
         )
         accuracies.append(1 - balanced_error(log_p, labels))
     weights -= gain[:, None, None] * weights.sum(axis=0)
     reducer = Affine.dense(weights.reshape(len(gain), -1), bias.ravel(), len(members), name=keys.REDUCER)
-    centres, gamma, values, offsets = (np.concatenate(part) for part in zip(*machines, strict=True))
-    svm = KernelSum(centres, gamma, values, offsets, normalise=True, name="svm")
+    arrays = {field: np.concatenate([getattr(one, field) for one in machines]) for field in KernelSum.ARRAYS}
+    svm = KernelSum(**arrays, normalise=True, name="svm")
     votes = np.array([member.share for member in members]) * (SKILL_FLOOR + np.maximum(skills, 0))
     means = np.array([features[0][labels == label].mean(axis=0) for label in classes])
     vote = Vote(np.ones(len(members)) if hard else votes / votes.sum(), hard, name="vote")
@@ -128,16 +125,12 @@ def _svm(scores: np.ndarray, labels: np.ndarray) -> KernelSum:
     Far from its support vectors an RBF SVM falls back to its bias, so a driver drowsier than any in training
     would read as undecided. Normalised kernels hold the value at the edge of the data, and few are needed.
     """
-    kept = evenly(labels, SVM_SAMPLES)
-    x, y, classes = scores[kept], labels[kept], labels.max() + 1
-    machines = [
-        SVC(gamma=GAMMA / x.shape[1], class_weight="balanced").fit(x, y == label)
-        for label in range(int(classes == 2), classes)
-    ]
+    kept = thin(labels, SVM_SAMPLES)
+    x, classes = scores[kept], labels.max() + 1
+    machine = fit_rbf(x, labels[kept], GAMMA / x.shape[1], cost=1.0)
 
     def decide(points: np.ndarray) -> np.ndarray:
-        decisions = np.column_stack([machine.decision_function(points) for machine in machines])
-        return decisions * [-0.5, 0.5] if classes == 2 else decisions
+        return machine.kernels(points[None])[0] @ machine.weights[0] + machine.bias[0]
 
     centres, spacing = _spread_out(x, CENTRES * x.shape[1])
     values = decide(centres)
@@ -157,26 +150,3 @@ def _spread_out(points: np.ndarray, count: int) -> tuple[np.ndarray, float]:
         distances = np.minimum(distances, np.linalg.norm(points - chosen[-1], axis=1))
         chosen.append(points[distances.argmax()])
     return np.array(chosen), max(1.5 * distances.max(), _FINEST_SPACING)
-
-
-def _platt(decisions: np.ndarray, labels: np.ndarray) -> tuple[float, np.ndarray]:
-    """The slope and class offsets that make softmax(slope * decisions + offsets) a probability.
-
-    The slope is never negative: a member that fails on held-out people falls silent, and is not reversed.
-    """
-    balance, truth = balanced_weights(labels), np.eye(decisions.shape[1])[labels]
-
-    def loss(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        slope, offsets = parameters[0], parameters[1:]
-        log_p = log_softmax(slope * decisions + offsets, axis=1)
-        errors = balance[:, None] * (np.exp(log_p) - truth)
-        distance = np.hypot(1, slope - 1)  # quadratic near one, and only linear for a member that earns more
-        value = -balance @ (truth * log_p).sum(axis=1) + _SLOPE_PRIOR * distance
-        by_slope = (errors * decisions).sum() + _SLOPE_PRIOR * (slope - 1) / distance
-        by_offset = errors.sum(axis=0) + 2 * _OFFSET_PRIOR * offsets
-        return value + _OFFSET_PRIOR * offsets @ offsets, np.append(by_slope, by_offset)
-
-    start = np.append(1.0, np.zeros(decisions.shape[1]))
-    bounds = [(0.0, None)] + [(None, None)] * decisions.shape[1]
-    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x
-    return float(best[0]), best[1:]

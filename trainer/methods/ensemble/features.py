@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import signal
@@ -66,10 +65,13 @@ class FeatureExtractor:
         return {name: (low, high) for name, (low, high) in parts.items() if high - low >= 2}
 
     def band_pass(self) -> Filter:
-        return Filter(_pass_band(self.band, self.rate_hz), self.decimate, name=keys.BAND)
+        # Elliptic, because decimation folds 50 Hz onto alpha and 60 Hz onto delta: both must be 60 dB down.
+        low_pass = signal.ellip(6, 0.5, 60, self.band[1], fs=self.rate_hz, output="sos")
+        high_pass = signal.butter(2, self.band[0], "highpass", fs=self.rate_hz, output="sos")
+        return Filter(np.vstack([high_pass, low_pass]), self.decimate, name=keys.BAND)
 
     def rhythm(self, name: str) -> Filter:
-        return Filter(_rhythm_band(self.rhythms[name], self.low_rate_hz))
+        return Filter(signal.butter(2, self.rhythms[name], "bandpass", fs=self.low_rate_hz, output="sos"))
 
     def spectra(self, filters: np.ndarray) -> list[Stage]:
         segment = 2 * self.hop // self.decimate
@@ -118,15 +120,3 @@ class FeatureExtractor:
             counts = np.maximum(-((starts - stops) // self.hop), self.settle + self.blocks)
             leads = counts * self.hop - (stops - starts)
         return starts, leads, counts, np.cumsum(counts) - counts
-
-
-@cache
-def _pass_band(band: tuple[float, float], rate_hz: float) -> np.ndarray:
-    # Elliptic, because decimation folds 50 Hz onto alpha and 60 Hz onto delta: both must be 60 dB down.
-    low_pass = signal.ellip(6, 0.5, 60, band[1], fs=rate_hz, output="sos")
-    return np.vstack([signal.butter(2, band[0], "highpass", fs=rate_hz, output="sos"), low_pass])
-
-
-@cache
-def _rhythm_band(band: tuple[float, float], rate_hz: float) -> np.ndarray:
-    return signal.butter(2, band, "bandpass", fs=rate_hz, output="sos")

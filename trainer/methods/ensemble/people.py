@@ -1,10 +1,10 @@
 """One ICA for each person, kept on disk under a hash of everything that decides it."""
 
-import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import joblib
 import numpy as np
 
 from edge.personalise.calibration.fastica import MAX_COMPONENTS
@@ -35,17 +35,8 @@ def person_sources(
     sessions: Sequence[Session], extractor: FeatureExtractor, ica: str, seed: int
 ) -> PersonComponents:
     """The components of one person's recordings."""
-    settings = (
-        CACHE_VERSION,
-        sorted(s.key for s in sessions),
-        extractor.band,
-        extractor.cut_epochs,
-        ica,
-        seed,
-    )
-    digest = hashlib.sha256(repr((*settings, extractor.hop, extractor.settle + extractor.blocks)).encode())
-    digest.update(b"" if extractor.cleaner is None else extractor.cleaner.tobytes())
-    path = cache_folder() / "ica" / f"{digest.hexdigest()[:32]}.npz"
+    digest = joblib.hash((CACHE_VERSION, sorted(s.key for s in sessions), vars(extractor), ica, seed), "sha1")
+    path = cache_folder() / "ica" / f"{digest}.npz"
     try:
         return PersonComponents(**archive.unpack(path.read_bytes(), "the cached ICA")[0])
     except (OSError, InputError):

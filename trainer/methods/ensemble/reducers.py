@@ -9,6 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
+from trainer.methods.estimation.held_out import thin
+
 # Kuo and Landgrebe's share of the diagonal in the within-class scatter. LDA uses it too: neighbouring windows
 # are far from independent, so a shrinkage estimated from their number would be much too small.
 SHRINKAGE = 0.5
@@ -42,7 +44,7 @@ def sfs(x: np.ndarray, labels: np.ndarray, dimensions: int) -> np.ndarray:
 
 def nwfe(x: np.ndarray, labels: np.ndarray, dimensions: int) -> np.ndarray:
     """Nonparametric weighted feature extraction (Kuo and Landgrebe 2004)."""
-    kept = evenly(labels, NWFE_SAMPLES)
+    kept = thin(labels, NWFE_SAMPLES)
     classes = [x[kept][labels[kept] == label] for label in np.unique(labels)]
     between, within = np.zeros((2, x.shape[1], x.shape[1]))
     for own in classes:
@@ -60,18 +62,6 @@ REDUCERS: dict[str, Callable[[np.ndarray, np.ndarray, int], np.ndarray]] = {
     "lda": lda,
     "nwfe": nwfe,
 }
-
-
-def evenly(labels: np.ndarray, limit: int) -> np.ndarray:
-    """Sorted indices of at most `limit` samples: an equal share for each class, spread over all it has."""
-    classes = np.unique(labels)
-    share = max(limit // max(len(classes), 1), 1)
-    kept = np.zeros(len(labels), bool)
-    for label in classes:
-        own = np.flatnonzero(labels == label)
-        count = min(share, len(own))
-        kept[own[(2 * np.arange(count) + 1) * len(own) // (2 * count)]] = True
-    return np.flatnonzero(kept)
 
 
 def _scatter(x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edge.stages import BlockFlags
+from trainer.ica.whitening import inverse_root
 from trainer.methods.ensemble.features import Blocks, FeatureExtractor
 from trainer.methods.ensemble.windows import Windows
 from trainer.methods.estimation import tangent_filters as ts
@@ -36,7 +37,7 @@ def fit_filters(windows: Windows, extractor: FeatureExtractor, relative: bool) -
     count = min(FILTERS, covariances.shape[-1])
     filters = {}
     for name, rhythm in zip(extractor.rhythms, covariances.transpose(1, 0, 2, 3), strict=True):
-        whiten = ts.whitener(ts.typical_covariance(rhythm))
+        whiten = inverse_root(ts.typical_covariance(rhythm))
         logs = ts.tangents(rhythm, whiten)
         sets = []
         for subset in subsets:

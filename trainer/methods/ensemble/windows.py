@@ -9,8 +9,7 @@ from edge.stages import RunningMean
 from trainer.data.dataset import Dataset
 from trainer.methods.ensemble.features import Blocks, FeatureExtractor
 from trainer.methods.ensemble.filters import MemberFilters
-from trainer.methods.ensemble.reducers import evenly
-from trainer.methods.estimation.held_out import inner_folds
+from trainer.methods.estimation.held_out import inner_folds, thin
 from trainer.progress import track
 
 MAX_WINDOWS = 2400  # neighbours in time share their long mean, so more would add cost and little else
@@ -29,10 +28,6 @@ class Windows:
     labels: np.ndarray  # into Dataset.classes
     groups: np.ndarray
 
-    @property
-    def people(self) -> np.ndarray:
-        return np.array([session.person for session in self.dataset.sessions])[self.session]
-
     def subsets(self) -> list[np.ndarray]:
         """Masks: everything, then the training part of each inner fold that leaves two classes to learn."""
         everything = np.arange(len(self.labels))
@@ -46,13 +41,6 @@ class Windows:
             blocks = extractor.read(session)
             yield session.person, blocks, blocks.last[self.index[self.session == number]]
 
-    def baselines(self, label: int) -> dict[str, np.ndarray]:
-        """For each person, the windows that play a calibration: the first of class `label`, and at most half."""
-        limit = max(round(BASELINE_S / self.dataset.window_s), 1)
-        people = self.people
-        own = {name: np.flatnonzero((people == name) & (self.labels == label)) for name in np.unique(people)}
-        return {str(name): rows[: min(limit, len(rows) // 2)] for name, rows in own.items() if len(rows) > 1}
-
 
 def choose_windows(dataset: Dataset, extractor: FeatureExtractor) -> Windows:
     """Windows at which the device would be ready, shared evenly between each person's classes."""
@@ -62,7 +50,7 @@ def choose_windows(dataset: Dataset, extractor: FeatureExtractor) -> Windows:
     people = np.unique([s.person for s in dataset.sessions], return_inverse=True)[1]
     labels = dataset.labels
     ready = np.flatnonzero(np.concatenate([extractor.last_blocks(s) >= 0 for s in dataset.sessions]))
-    kept = ready[evenly((people[session] * len(dataset.classes) + labels)[ready], MAX_WINDOWS)]
+    kept = ready[thin((people[session] * len(dataset.classes) + labels)[ready], MAX_WINDOWS)]
     return Windows(dataset, session[kept], index[kept], labels[kept], dataset.groups()[kept])
 
 
@@ -98,13 +86,19 @@ def measure(
 
 
 def subtract_baselines(features_of: list[np.ndarray], windows: Windows, resting: int) -> np.ndarray:
-    """Take each person's baseline out of their features, in place. Returns the windows left to train on."""
-    kept, people = np.zeros(len(windows.labels), bool), windows.people
-    for person, baseline in windows.baselines(resting).items():
-        for x in features_of:
-            x[people == person] -= x[baseline].mean(axis=0)
-        kept[people == person] = True
-        kept[baseline] = False
+    """Take each person's baseline out of their features, in place. Returns the windows left to train on.
+
+    The windows that play a calibration are a person's first of class `resting`, and at most half of them.
+    """
+    people = np.array([session.person for session in windows.dataset.sessions])[windows.session]
+    kept = np.zeros(len(people), bool)
+    limit = max(round(BASELINE_S / windows.dataset.window_s), 1)
+    for person in np.unique(people):
+        rows = np.flatnonzero((people == person) & (windows.labels == resting))
+        if len(baseline := rows[: min(limit, len(rows) // 2)]):
+            for x in features_of:
+                x[people == person] -= x[baseline].mean(axis=0)
+            kept[people == person], kept[baseline] = True, False
     return kept
 
 

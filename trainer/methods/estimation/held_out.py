@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from edge.stages import Log, Softmax, Stage
+from trainer.data.dataset import contiguous_parts
 
 InnerFold = tuple[np.ndarray, np.ndarray]  # indices to fit on, and indices held out
 Setting = TypeVar("Setting", bound=Hashable)
@@ -31,11 +32,7 @@ def inner_folds(labels: np.ndarray, groups: np.ndarray | None, count: int) -> li
         folds = _folds_of(index % count)
         if all(np.array_equal(np.unique(labels[fit]), np.unique(labels)) for fit, _ in folds):
             return folds
-    parts = np.empty(len(labels), int)
-    for label in np.unique(labels):
-        size = np.count_nonzero(labels == label)
-        parts[labels == label] = np.arange(size) * count // size
-    return _folds_of(parts)
+    return _folds_of(contiguous_parts(labels, count))
 
 
 def _folds_of(parts: np.ndarray) -> list[InnerFold]:
@@ -44,15 +41,16 @@ def _folds_of(parts: np.ndarray) -> list[InnerFold]:
 
 def spread_over(items: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of the items, in order and evenly spaced from the first to the last."""
-    return items[np.unique(np.linspace(0, len(items) - 1, count).round().astype(int))]
+    return items[np.unique(np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int))]
 
 
 def thin(labels: np.ndarray, limit: int) -> np.ndarray:
     """Rising indices of at most `limit` windows, spread evenly over time; the largest classes give way."""
     sizes = np.bincount(labels)
     most = max((cap for cap in range(2, limit + 1) if np.minimum(sizes, cap).sum() <= limit), default=2)
-    kept = [spread_over(np.flatnonzero(labels == label), min(size, most)) for label, size in enumerate(sizes)]
-    return np.sort(np.concatenate(kept))
+    return np.sort(
+        np.concatenate([spread_over(np.flatnonzero(labels == c), most) for c in np.unique(labels)])
+    )
 
 
 def balanced_weights(labels: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ Grosse-Wentrup and Jayaram, "Tangent space spatial filters for interpretable and
 classification", 2020).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,35 +41,16 @@ def log_variances(filters: np.ndarray, covs: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(((filters @ covs) * filters).sum(axis=-1), TINY))
 
 
-def spectral(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Apply `function` to the eigenvalues of symmetric (..., n, n) matrices."""
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
-
-
 def typical_covariance(covs: np.ndarray) -> np.ndarray:
     """Mean covariance in which every epoch counts alike, however loud an artefact made it."""
     power = np.maximum(np.trace(covs, axis1=1, axis2=2), TINY)
     return (covs / power[:, None, None]).mean(axis=0) * np.median(power)
 
 
-def whitener(covariance: np.ndarray) -> np.ndarray:
-    """The symmetric inverse square root, zero along null directions.
-
-    Of all whiteners it moves each channel least, so that row `i` still means electrode `i` and whitened
-    covariances compare between people.
-    """
-
-    def inverse_root(values: np.ndarray) -> np.ndarray:
-        kept = values > RANK_TOLERANCE * max(values.max(), TINY)
-        return np.where(kept, np.abs(np.where(kept, values, 1.0)) ** -0.5, 0.0)
-
-    return spectral(covariance, inverse_root)
-
-
 def tangents(covs: np.ndarray, whiten: np.ndarray) -> np.ndarray:
     """Logarithms of the whitened covariances: (epochs, channels, channels)."""
-    return spectral(whiten @ covs @ whiten.T, lambda values: np.log(np.maximum(values, 0.0) + LOADING))
+    values, vectors = np.linalg.eigh(whiten @ covs @ whiten.T)
+    return (vectors * np.log(np.maximum(values, 0.0) + LOADING)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
 
 
 def class_centres(values: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from edge.stages import Affine, LogSumExp, Moment, Spatial, Stage
 from firmware_bridge.support.settings import choose
 from trainer.ica import whiten
-from trainer.methods.channel_subset import ChannelSubsetMethod, covariance
+from trainer.methods.channel_subset import ChannelSubsetMethod
 from trainer.methods.estimation.held_out import (
     PROBABILITY_FLOOR,
     best_setting,
@@ -17,6 +17,7 @@ from trainer.methods.estimation.held_out import (
     inner_folds,
     pooled,
 )
+from trainer.methods.estimation.tangent_filters import covariances
 from trainer.methods.gica import figures
 from trainer.methods.gica.classifier import (
     SHARED_ITERATIONS,
@@ -71,7 +72,7 @@ class GenerativeICA(ChannelSubsetMethod):
 
     def _start(self, windows_uv: np.ndarray, focus: np.ndarray) -> np.ndarray:
         """(dimensions, channels): rows of unit variance, from which the fit sets out."""
-        spread = covariance(windows_uv)
+        spread = covariances(windows_uv).mean(axis=0)
         if self.ica == "generative":
             return whiten(focus @ spread @ focus.T, self.components) @ focus
         filters = self.unmix(windows_uv, focus).filters

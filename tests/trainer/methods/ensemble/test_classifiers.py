@@ -24,7 +24,7 @@ def test_a_few_centres_stand_for_scikit_learns_support_vectors():
     assert len(reference.support_) > 5 * table.centres.size
     grid = np.linspace(-2, 2, 50)[:, None]
     decisions = table.apply(grid[:, None], None)[:, 0]
-    np.testing.assert_allclose(np.diff(decisions)[:, 0], reference.decision_function(grid), atol=0.05)
+    np.testing.assert_allclose(decisions[:, 1], reference.decision_function(grid), atol=0.05)
 
 
 def test_probabilities_are_near_the_true_posterior():

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.linalg import eigh
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -63,11 +61,3 @@ def test_repeated_samples_a_constant_bin_and_a_lone_sample_give_finite_weights(n
     x, labels = np.vstack([x, x, x[:1] + 1]), np.r_[labels, labels, 2]
     x[:, 0] = 3.0
     assert np.isfinite(reducers.REDUCERS[name](x, labels, 2)).all()
-
-
-@given(st.lists(st.integers(0, 3), min_size=1, max_size=200), st.integers(4, 50))
-def test_evenly_keeps_every_class_within_the_limit(labels, limit):
-    labels = np.array(labels)
-    kept = reducers.evenly(labels, limit)
-    share = limit // len(set(labels))
-    assert np.bincount(labels[kept]).tolist() == np.minimum(np.bincount(labels), share).tolist()

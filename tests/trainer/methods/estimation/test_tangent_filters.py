@@ -4,12 +4,13 @@ from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
+from trainer.ica.whitening import inverse_root
 from trainer.methods.estimation import tangent_filters as tangent
 from trainer.methods.estimation.tangent_filters import covariances
 
 
 def fit_tangent_filters(covs, y, count=8):
-    whiten = tangent.whitener(tangent.typical_covariance(covs))
+    whiten = inverse_root(tangent.typical_covariance(covs))
     weights = tangent.tangent_weights(tangent.tangents(covs, whiten), y)
     return tangent.centred(*tangent.to_filters(weights, whiten, count), covs, y)
 
