@@ -15,34 +15,30 @@ OPEN_SHARE = 20  # the first twentieth of a baseline takes in everything: there 
 
 @dataclass(frozen=True, eq=False)
 class Baseline(Stage):
-    """Each value less the wearer's own level, which is its mean over the first `blocks` ready blocks.
+    """Each value less the wearer's own level, which is its mean so far over the first `blocks` ready blocks.
 
     Parameters
     ----------
-    prior : (rows, columns)
-        The population's level, which is used for the first `wait` ready blocks.
     low, high : (rows, columns)
-        Bounds on the level that is used, so that an abnormal start cannot become the zero. A profile fixes the
-        level by making them equal.
+        The population's range, within which the level is kept, so that an abnormal start cannot become the zero.
+        A profile fixes the level by making them equal.
     reach : (rows, columns)
         A value further than this above the mean so far leaves the mean as it is.
-    blocks, wait : int
+    blocks : int
     """
 
-    prior: np.ndarray
     low: np.ndarray
     high: np.ndarray
     reach: np.ndarray
     blocks: int
-    wait: int = 0
-    ARRAYS: ClassVar = {"prior": 2, "low": 2, "high": 2, "reach": 2}
+    ARRAYS: ClassVar = {"low": 2, "high": 2, "reach": 2}
 
     def output_shape(self, shape: Shape) -> Shape:
         self.require(all(getattr(self, key).shape == shape for key in self.ARRAYS), f"arrays of {shape}")
         self.require(
             bool((self.low <= self.high).all() and (self.reach >= 0).all()), "low <= high, reach >= 0"
         )
-        self.require(0 <= self.wait < self.blocks, "a wait from 0 to under its blocks")
+        self.require(self.blocks > 0, "at least one block")
         return shape
 
     def means(self, x: np.ndarray, ready: np.ndarray) -> np.ndarray:
@@ -58,8 +54,7 @@ class Baseline(Stage):
         return np.moveaxis(means[np.minimum(np.cumsum(ready), self.blocks)], 0, -3)
 
     def apply(self, x: np.ndarray, clock: BlockFlags) -> np.ndarray:
-        own = (np.cumsum(clock.ready) > self.wait)[:, None, None]
-        return x - np.where(own, self.means(x, clock.ready), self.prior).clip(self.low, self.high)
+        return x - self.means(x, clock.ready).clip(self.low, self.high)
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,7 +143,7 @@ def stage_pipelines():
         ],
         "tracking": [
             *standardised(Spatial(normal((3, 8))), band_pass(4, 30, 250), Window(64), Spectrum(basis)),
-            Baseline(normal((3, 3)), -bound, bound, 6 * bound, blocks=40, wait=4, name="baseline"),
+            Baseline(-bound, bound, 6 * bound, blocks=40, name="baseline"),
             GatedMean(np.full((3, 1), -1.0), np.full((3, 1), 0.5), blocks=5, name="estimate"),
             Affine.dense(2 * normal((3, 3)), normal(3)),
             Softmax(),

@@ -99,7 +99,7 @@ def _parts(node: Node, frac_in: int, frac_out: int) -> tuple[Kind, Sequence[Any]
         case stages.RunningMean():
             return Kind.RUNNING_MEAN, (stage.blocks, round(stage.mix * 2**MEAN_EXTRA)), ()
         case stages.Baseline():
-            return Kind.BASELINE, (stage.blocks, stage.wait), _in_format(stage, frac_in)
+            return Kind.BASELINE, (stage.blocks,), _in_format(stage, frac_in)
         case stages.GatedMean():
             return Kind.GATED_MEAN, (stage.blocks,), _in_format(stage, frac_in)
         case stages.Affine():

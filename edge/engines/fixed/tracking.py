@@ -11,14 +11,13 @@ _EXTRA = scalar(MEAN_EXTRA)
 
 
 def baseline(socket: PlacedStep) -> Operation:
-    """The tensors are prior, low, high and reach, in the input's format."""
-    socket.expect(settings=2, tensors=4)
-    source, shared, blocks, wait = socket.source, socket.shared, socket.blocks(), socket.step.settings[1]
+    """The tensors are low, high and reach, in the input's format."""
+    socket.expect(settings=1, tensors=3)
+    source, shared, blocks = socket.source, socket.shared, socket.blocks()
     socket.gives(source.rows, source.columns, source.frac)
-    socket.require(0 <= wait < blocks, "wait")
-    prior, low, high, reach = (socket.tensor(index, 1, source.rows, source.columns)[0] for index in range(4))
+    low, high, reach = (socket.tensor(index, 1, source.rows, source.columns)[0] for index in range(3))
     mean = shared.means[socket.value] = socket.zeros(source.rows, source.columns)
-    count, level = 0, saturate(prior.copy(), high, low)
+    count, level = 0, saturate(mean.copy(), high, low)
 
     def run(x: np.ndarray) -> np.ndarray:
         nonlocal count, level
@@ -28,8 +27,7 @@ def baseline(socket: PlacedStep) -> Operation:
             if count > blocks // OPEN_SHARE:
                 away[away >> _EXTRA > reach] = 0
             np.add(mean, away // count, out=mean)
-            if count > wait:
-                level = saturate(mean >> _EXTRA, high, low)
+            level = saturate(mean >> _EXTRA, high, low)
         return saturate(x - level)
 
     return run

@@ -194,7 +194,7 @@ class Lowering:
 
     def _baseline(self, node: Node, stage: stages.Baseline, x: Value) -> Value:
         graph = self.graph
-        prior, low, high, reach = (self._array(stage, key) for key in stage.ARRAYS)
+        low, high, reach = (self._array(stage, key) for key in stage.ARRAYS)
         self.long_means[stage.name] = (graph.state_size, *node.shape)
         (mean_piece, mean), (count_piece, count) = graph.state(*node.shape), graph.state(1)
         learning = graph.op("And", self.ready, graph.op("Less", count, stage.blocks - 0.5))
@@ -205,8 +205,7 @@ class Lowering:
         mean = graph.op("Where", learning, graph.op("Add", mean, graph.op("Div", away, count)), mean)
         graph.update(mean_piece, mean)
         graph.update(count_piece, count)
-        level = graph.op("Where", graph.op("Greater", count, stage.wait + 0.5), mean, prior)
-        return graph.op("Sub", x, graph.op("Max", graph.op("Min", level, high), low), shape=node.shape)
+        return graph.op("Sub", x, graph.op("Max", graph.op("Min", mean, high), low), shape=node.shape)
 
     def _gated_mean(self, node: Node, stage: stages.GatedMean, x: Value) -> Value:
         graph, (rows, columns) = self.graph, node.input_shape
