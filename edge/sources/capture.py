@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from edge.sources.base import Source
-from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers import SerialAmplifier
 from firmware_bridge.protocol.decoding import Chunk
 from firmware_bridge.support.errors import InputError
 
@@ -17,7 +17,7 @@ class CaptureSource(Source):
     live = False
     problem: str | None = None
 
-    def __init__(self, path: Path | str, amplifier: Amplifier) -> None:
+    def __init__(self, path: Path | str, amplifier: SerialAmplifier) -> None:
         self.amplifier, self.name = amplifier, str(path)
         self.ended = False
         self._decoder = amplifier.decoder()

@@ -3,20 +3,20 @@
 import dataclasses
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from firmware_bridge.amplifiers import cgx, chords, cyton, freeeeg, modulareeg, thinkgear
-from firmware_bridge.amplifiers.base import UNUSED, Amplifier
+from firmware_bridge.amplifiers import cgx, chords, cyton, freeeeg, modulareeg, muse, thinkgear, unicorn
+from firmware_bridge.amplifiers.base import SerialAmplifier
+from firmware_bridge.amplifiers.description import Amplifier, parse_wiring
 from firmware_bridge.protocol.decoding import Chunk, Decoder
-from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build, choose, read_toml
 
-__all__ = ["AMPLIFIERS", "Amplifier", "Chunk", "Decoder", "get"]
+__all__ = ["AMPLIFIERS", "Amplifier", "Chunk", "Decoder", "SerialAmplifier", "get"]
 
 # The arguments of each function are the settings that only its kind has.
-AMPLIFIERS: dict[str, Callable[..., Amplifier]] = {
+AMPLIFIERS: dict[str, Callable[..., SerialAmplifier]] = {
     "cyton": cyton.cyton,
     "cyton-daisy": cyton.cyton_daisy,
     "freeeeg32": freeeeg.freeeeg32,
@@ -24,6 +24,8 @@ AMPLIFIERS: dict[str, Callable[..., Amplifier]] = {
     "chords": chords.chords,
     "cgx": cgx.cgx,
     "thinkgear": thinkgear.thinkgear,
+    "unicorn": unicorn.unicorn,
+    "muse": muse.muse,
 }
 _OTHER_NAMES = {"daisy": "cyton-daisy", "p2": "modulareeg", "modulareeg-p2": "modulareeg"}
 FILE_VERSION = 1
@@ -42,6 +44,7 @@ class _Settings:
     uv_per_count: float | None = None
     rate_hz: float | None = None
     baud: int | None = None
+    invert: bool | None = None
     gain: float | None = None
     channels: int | None = None
     board: str | None = None
@@ -49,10 +52,10 @@ class _Settings:
     dongle: bool | None = None
 
 
-_COMMON = ("wiring", "uv_per_count", "rate_hz", "baud")
+_COMMON = ("wiring", "uv_per_count", "rate_hz", "baud", "invert")
 
 
-def get(device: str | os.PathLike[str], **settings: Any) -> Amplifier:
+def get(device: str | os.PathLike[str], **settings: Any) -> SerialAmplifier:
     """The amplifier with this name, or the one that a TOML file describes. A setting of None is ignored."""
     device = os.fspath(device)
     settings = {key.replace("-", "_"): value for key, value in settings.items() if value is not None}
@@ -74,7 +77,9 @@ def get(device: str | os.PathLike[str], **settings: Any) -> Amplifier:
     return _configure(lambda: home_made.describe(table, common, device), common, device)
 
 
-def _configure(describe: Callable[..., Amplifier], settings: dict[str, Any], where: str) -> Amplifier:
+def _configure(
+    describe: Callable[..., SerialAmplifier], settings: dict[str, Any], where: str
+) -> SerialAmplifier:
     own = tuple(inspect.signature(describe).parameters)
     for key in settings:
         choose(key, own + _COMMON, f"{where} setting")
@@ -86,21 +91,7 @@ def _configure(describe: Callable[..., Amplifier], settings: dict[str, Any], whe
             raise InputError(f"{where}: {key} must lie between {low:g} and {high:g}, not {values[key]:g}")
     amplifier = describe(**{key: values.pop(key) for key in own if key in values})
     if "wiring" in values:
-        values["wiring"] = _wiring(values["wiring"], amplifier)
+        values["wiring"] = parse_wiring(values["wiring"], amplifier)
     if "uv_per_count" in values:
         values["calibrated"] = True
     return dataclasses.replace(amplifier, **values)
-
-
-def _wiring(given: str | Sequence[str], amplifier: Amplifier) -> tuple[str, ...]:
-    names = [canonical(name) or UNUSED for name in (given.split(",") if isinstance(given, str) else given)]
-    used = [name.upper() for name in names if name != UNUSED]
-    if not used or len(names) > amplifier.channels:
-        raise InputError(
-            f"the wiring names {len(used) and len(names)} inputs but {amplifier.name} has {amplifier.channels}; "
-            f"give the electrode on each input in order, with {UNUSED} for an unused one"
-        )
-    for name in names:
-        if used.count(name.upper()) > 1:
-            raise InputError(f"the wiring has {name} on two inputs; name each electrode once")
-    return (*names, *(UNUSED,) * (amplifier.channels - len(names)))

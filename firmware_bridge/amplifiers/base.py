@@ -1,67 +1,26 @@
-"""What is known about an amplifier, and the behaviour of one that streams unasked."""
+"""An amplifier whose bytes icaedge decodes itself, and the behaviour of one that streams unasked."""
 
-import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
+from firmware_bridge.amplifiers.description import Amplifier
+from firmware_bridge.amplifiers.description import warn_once as warn_once
 from firmware_bridge.protocol.decoding import Decoder, FrameDecoder
 from firmware_bridge.protocol.frame_format import FrameFormat
-from firmware_bridge.support.electrodes import canonical
-from firmware_bridge.support.errors import InputError
-from firmware_bridge.transport.port import Port
-
-UNUSED = "-"  # in a wiring, an input with no electrode
-
-
-@cache
-def warn_once(message: str) -> None:
-    """A monitor that reconnects asks the same questions again and again."""
-    logging.getLogger(__name__).warning(message)
+from firmware_bridge.transport.port import Port, open_port
 
 
 @dataclass(frozen=True, kw_only=True)
-class Amplifier:
-    """One amplifier with its settings. A kind that takes commands overrides the last four methods."""
+class SerialAmplifier(Amplifier):
+    """One amplifier with its settings. A kind that takes commands overrides the last five methods."""
 
-    name: str
-    rate_hz: float
-    channels: int
     baud: int
-    uv_per_count: float
-    count_range: tuple[int, int]
-    zero_count: int = 0
-    wiring: tuple[str, ...] = ()  # the electrode on each input; empty when that is not known
     formats: tuple[FrameFormat, ...] = ()  # the frames that it may send, the usual one first
     rtscts: bool = False
-    calibrated: bool = True  # False while `uv_per_count` is only a typical value
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        """A name for each row of the samples: its electrode, or else CH1, CH2 and so on."""
-        wiring = self.wiring or (UNUSED,) * self.channels
-        return tuple(f"CH{row + 1}" if name == UNUSED else name for row, name in enumerate(wiring))
-
-    @property
-    def positions(self) -> tuple[str, ...]:
-        """The electrodes that are wired, in the order of the inputs."""
-        return tuple(name for name in self.wiring if name != UNUSED)
-
-    @property
-    def rails_uv(self) -> tuple[float, float]:
-        low, high = ((count - self.zero_count) * self.uv_per_count for count in self.count_range)
-        return low, high
-
-    @property
-    def scale_warning(self) -> str:
-        if self.calibrated:
-            return ""
-        return (
-            f"{self.name} has no fixed scale, and {self.uv_per_count:.3g} µV a count is assumed; "
-            "measure yours and give it with --setting uv_per_count=N"
-        )
+    first_sample_s: float = 5.0  # opening the port resets an Arduino, which then takes seconds to boot
+    upkeep_s: ClassVar[float] = 1.0
 
     @property
     def bytes_per_sample(self) -> float:
@@ -75,46 +34,34 @@ class Amplifier:
             return None
         return round(frame_format.counter_wrap * frame_format.size / self.bytes_per_sample)
 
-    def rows(self, channels: Sequence[str]) -> list[int]:
-        """The row of each of `channels`. With no wiring known, they are taken to be wired in order."""
-        if len(channels) > self.channels:
-            raise InputError(
-                f"{len(channels)} channels are needed but {self.name} has {self.channels}; "
-                f"use another --device, or retrain with --device {self.name}"
-            )
-        row_of = {canonical(name).upper(): row for row, name in enumerate(self.inputs)}
-        missing = [name for name in channels if canonical(name).upper() not in row_of]
-        if not missing:
-            return [row_of[canonical(name).upper()] for name in channels]
-        if not self.wiring:
-            warn_once(f"taking the inputs of {self.name} to be {','.join(channels)}; if not, give --wiring")
-            return list(range(len(channels)))
-        raise InputError(
-            f"{self.name} is wired to {', '.join(self.positions)} and lacks {', '.join(missing)}; "
-            f"say which electrode is on each input, as in --wiring {','.join(channels)}"
-        )
-
     def counts(self, samples_uv: np.ndarray) -> np.ndarray:
         """What the converter makes of (channels, samples) µV. A missing value reads as the upper rail."""
-        counts = np.rint(np.asarray(samples_uv, np.float64) / self.uv_per_count) + self.zero_count
+        counts = np.rint(np.asarray(samples_uv, np.float64) / self.signed_uv_per_count) + self.zero_count
         return np.clip(np.nan_to_num(counts, nan=self.count_range[1]), *self.count_range).astype(np.int64)
 
     def quantise(self, samples_uv: np.ndarray) -> np.ndarray:
         """Exactly the values that the decoder returns when the emulator sends `samples_uv`."""
-        return (self.counts(samples_uv) - self.zero_count) * self.uv_per_count
+        return (self.counts(samples_uv) - self.zero_count) * self.signed_uv_per_count
 
     def encode(self, samples_uv: np.ndarray, codes: np.ndarray | None = None) -> bytes:
         """The bytes sent for (channels, samples) µV from a fresh start, with a trigger code a sample."""
         return self.firmware().send(self.counts(samples_uv), codes)
 
+    def connect(self, port: str) -> Port:
+        return open_port(port, self.baud, self.rtscts)
+
     def decoder(self) -> Decoder:
-        return FrameDecoder(self.formats, self.uv_per_count, self.zero_count)
+        return FrameDecoder(self.formats, self.signed_uv_per_count, self.zero_count, self.count_range)
 
     def firmware(self) -> "Firmware":
         return Firmware(self)
 
     def start(self, port: Port) -> None:
         """Bring the amplifier from any state to streaming."""
+
+    def upkeep(self, decoder: Decoder) -> bytes:
+        """What to send it now; asked every `upkeep_s` while it streams."""
+        return b""
 
     def stop(self, port: Port) -> None:
         """Stop the stream."""
@@ -123,7 +70,7 @@ class Amplifier:
 class Firmware:
     """The amplifier's side of the protocol, for the emulator. This one streams from power-on."""
 
-    def __init__(self, amplifier: Amplifier) -> None:
+    def __init__(self, amplifier: SerialAmplifier) -> None:
         self.amplifier = amplifier
         self.streaming = True
         self.sent = 0  # frames since the counter was last zero

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from firmware_bridge.amplifiers.base import Amplifier, Firmware
+from firmware_bridge.amplifiers.base import Firmware, SerialAmplifier
 from firmware_bridge.protocol.frame_format import FrameFormat, Words
 from firmware_bridge.support.settings import choose
 from firmware_bridge.transport.port import NoAnswer, Port, WrongAmplifier, ask, drain
@@ -35,12 +35,13 @@ _REPLY_TIMEOUT_S = 1.5  # the firmware of 2024 acts only after a second without 
 _TRIES = 3  # opening the port resets an Arduino, which is then deaf for about 2 s
 
 
-def chords(board: str = "UNO-R3", channels: int | None = None) -> Amplifier:
+def chords(board: str = "UNO-R3", channels: int | None = None) -> SerialAmplifier:
     board = choose(board.upper(), BOARDS, "Chords board")
     usual, bits, rate_hz, baud = BOARDS[board]
     channels = channels or usual
     size = 4 + 2 * channels
-    high_bytes = ((offset, bytes(range(2 ** (bits - 8)))) for offset in range(3, size - 1, 2) if bits < 16)
+    # One spare bit: an NPG-LITE's firmware has no clamp, and a saturated input reads up to 4234.
+    high_bytes = ((offset, bytes(range(2 ** (bits - 7)))) for offset in range(3, size - 1, 2) if bits < 16)
     frame = FrameFormat(
         size=size,
         sync=b"\xc7\x7c",
@@ -65,7 +66,7 @@ def chords(board: str = "UNO-R3", channels: int | None = None) -> Amplifier:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chords(Amplifier):
+class Chords(SerialAmplifier):
     board: str
 
     def firmware(self) -> Firmware:

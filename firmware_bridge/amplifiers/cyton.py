@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.amplifiers.base import Amplifier, Firmware, warn_once
+from firmware_bridge.amplifiers.base import Firmware, SerialAmplifier
+from firmware_bridge.amplifiers.description import warn_once
 from firmware_bridge.protocol.decoding import Chunk, Decoder, FrameDecoder
 from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
 from firmware_bridge.protocol.framing import Run
@@ -36,15 +37,15 @@ _REPLY_TIMEOUT_S = 0.5
 _KEYSTROKE_S = 0.02  # firmware 1 needs over 10 ms between the characters of a command
 
 
-def cyton(gain: float = 24, markers: bool = False) -> Amplifier:
+def cyton(gain: float = 24, markers: bool = False) -> SerialAmplifier:
     return _describe("cyton", _BOARD, gain, markers)
 
 
-def cyton_daisy(gain: float = 24, markers: bool = False) -> Amplifier:
+def cyton_daisy(gain: float = 24, markers: bool = False) -> SerialAmplifier:
     return _describe("cyton-daisy", _BOARD + _DAISY, gain, markers)
 
 
-def _describe(name: str, wiring: tuple[str, ...], gain: float, markers: bool) -> Amplifier:
+def _describe(name: str, wiring: tuple[str, ...], gain: float, markers: bool) -> SerialAmplifier:
     if gain not in _GAINS:
         raise InputError(f"{name} has no gain {gain:g}; choose from {', '.join(map(str, _GAINS))}")
     return Cyton(
@@ -58,11 +59,12 @@ def _describe(name: str, wiring: tuple[str, ...], gain: float, markers: bool) ->
         formats=(_FRAME,),
         gain=int(gain),
         markers=markers,
+        reference_minus_electrode=True,  # by default the reference is on SRB2, the positive inputs
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cyton(Amplifier):
+class Cyton(SerialAmplifier):
     gain: int
     markers: bool
 
@@ -72,7 +74,7 @@ class Cyton(Amplifier):
 
     def decoder(self) -> Decoder:
         kind = _DaisyDecoder if self.channels == 16 else FrameDecoder
-        return kind(self.formats, self.uv_per_count, banner=_MAKER)
+        return kind(self.formats, self.signed_uv_per_count, banner=_MAKER)
 
     def firmware(self) -> Firmware:
         return _CytonFirmware(self)
@@ -201,7 +203,7 @@ class _DaisyDecoder(FrameDecoder):
 class _CytonFirmware(Firmware):
     _COMMAND = re.compile(rb"x.{7}X|z.{3}Z|[/~`\xf0].|[^xz/~`\xf0]|x(?=.{8})|z(?=.{4})", re.DOTALL)
 
-    def __init__(self, amplifier: Amplifier) -> None:
+    def __init__(self, amplifier: SerialAmplifier) -> None:
         super().__init__(amplifier)
         self._heard = b""
         self._marker = 0

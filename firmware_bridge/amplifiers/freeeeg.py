@@ -1,14 +1,14 @@
 """FreeEEG32: 32 channels at 512 Hz, streaming from power-on."""
 
-from firmware_bridge.amplifiers.base import Amplifier
+from firmware_bridge.amplifiers.base import SerialAmplifier
 from firmware_bridge.protocol.frame_format import FrameFormat, Words
 
 _REFERENCE_UV = 2_500_000
 _FRAME_SIZES = (105, 106)  # the firmware's, and that of BrainFlow's emulator
 
 
-def freeeeg32(gain: float = 8) -> Amplifier:
-    return Amplifier(
+def freeeeg32(gain: float = 8) -> SerialAmplifier:
+    return SerialAmplifier(
         name="freeeeg32",
         rate_hz=512.0,
         channels=32,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from firmware_bridge.amplifiers.base import Amplifier, Firmware
+from firmware_bridge.amplifiers.base import Firmware, SerialAmplifier
 from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build
@@ -34,9 +34,11 @@ class _Description:
     frame: _Frame
     start: str = ""
     stop: str = ""
+    start_hex: str = ""
+    stop_hex: str = ""
 
 
-def describe(table: dict[str, Any], settings: dict[str, Any], path: str) -> Amplifier:
+def describe(table: dict[str, Any], settings: dict[str, Any], path: str) -> SerialAmplifier:
     """`settings` are those that every amplifier has, already checked."""
     description = build(_Description, table, path)
     if missing := [key for key in ("rate_hz", "uv_per_count") if key not in settings]:
@@ -56,9 +58,18 @@ def describe(table: dict[str, Any], settings: dict[str, Any], path: str) -> Ampl
         count_range=(zero - half, zero + half - 1),
         zero_count=zero,
         formats=(frame_format,),
-        start_command=description.start.encode(),
-        stop_command=description.stop.encode(),
+        start_command=_command(description.start, description.start_hex, f"{path}: start"),
+        stop_command=_command(description.stop, description.stop_hex, f"{path}: stop"),
     )
+
+
+def _command(text: str, digits: str, where: str) -> bytes:
+    if text and digits:
+        raise InputError(f"{where} is given both as text and in hex; remove one")
+    try:
+        return text.encode() or bytes.fromhex(digits)
+    except ValueError:
+        raise InputError(f'{where}_hex must be pairs of hex digits, such as "61 7C 87"') from None
 
 
 def _frame_format(frame: _Frame, where: str) -> FrameFormat:
@@ -105,7 +116,7 @@ def _frame_format(frame: _Frame, where: str) -> FrameFormat:
 
 
 @dataclass(frozen=True, kw_only=True)
-class HomeMade(Amplifier):
+class HomeMade(SerialAmplifier):
     start_command: bytes
     stop_command: bytes
 

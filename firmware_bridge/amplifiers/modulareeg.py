@@ -1,6 +1,6 @@
 """The ModularEEG P2 protocol, as in Olimex's EEG-SMT and SHIELD-EKG-EMG. It streams from power-on."""
 
-from firmware_bridge.amplifiers.base import Amplifier
+from firmware_bridge.amplifiers.base import SerialAmplifier
 from firmware_bridge.protocol.frame_format import FrameFormat, Trigger, Words
 
 _FRAME = FrameFormat(
@@ -15,8 +15,8 @@ _FRAME = FrameFormat(
 )
 
 
-def modulareeg() -> Amplifier:
-    return Amplifier(
+def modulareeg() -> SerialAmplifier:
+    return SerialAmplifier(
         name="modulareeg",
         rate_hz=256.0,
         channels=6,

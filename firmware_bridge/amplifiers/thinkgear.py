@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.amplifiers.base import Amplifier, Firmware
+from firmware_bridge.amplifiers.base import Firmware, SerialAmplifier
 from firmware_bridge.protocol.decoding import Chunk, Decoder
 from firmware_bridge.transport.port import Port
 
@@ -17,10 +17,11 @@ _RAW_PER_SUMMARY = 512
 _EXTENDED, _POOR_SIGNAL, _RAW, _BAND_POWERS = 0x55, 0x02, 0x80, 0x83
 _OFF_THE_SKIN = 200
 _CONNECT, _DISCONNECT = b"\xc2", b"\xc1"
+_SEARCH_S = 10.0  # for which a dongle looks for its headset
 _RAILS = (-2048, 2047)
 
 
-def thinkgear(gain: float = 2000, dongle: bool = False) -> Amplifier:
+def thinkgear(gain: float = 2000, dongle: bool = False) -> SerialAmplifier:
     return ThinkGear(
         name="thinkgear",
         dongle=dongle,
@@ -30,11 +31,12 @@ def thinkgear(gain: float = 2000, dongle: bool = False) -> Amplifier:
         uv_per_count=1_800_000 / 4096 / gain,
         count_range=_RAILS,
         wiring=("Fp1",),
+        first_sample_s=SerialAmplifier.first_sample_s + _SEARCH_S * dongle,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class ThinkGear(Amplifier):
+class ThinkGear(SerialAmplifier):
     dongle: bool
 
     @property
@@ -42,7 +44,7 @@ class ThinkGear(Amplifier):
         return _RAW_BYTES + _SUMMARY_BYTES / _RAW_PER_SUMMARY
 
     def decoder(self) -> Decoder:
-        return _PacketDecoder(self.uv_per_count)
+        return _PacketDecoder(self.signed_uv_per_count)
 
     def firmware(self) -> Firmware:
         return _ThinkGearFirmware(self)

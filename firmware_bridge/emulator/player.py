@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers import SerialAmplifier
 from firmware_bridge.emulator.faults import ARTEFACTS, OUTAGES, Fault, parse_fault, spoil
 from firmware_bridge.emulator.wires import MemoryWire, PseudoTerminal, Wire
 from firmware_bridge.support.errors import InputError
@@ -38,7 +38,7 @@ class Emulator:
 
     def __init__(
         self,
-        amplifier: Amplifier,
+        amplifier: SerialAmplifier,
         source: np.ndarray | bytes,
         *,
         speed: float = 1.0,
@@ -216,7 +216,7 @@ class Emulator:
         return samples
 
 
-def _length(amplifier: Amplifier, source: np.ndarray | bytes) -> int:
+def _length(amplifier: SerialAmplifier, source: np.ndarray | bytes) -> int:
     if isinstance(source, bytes):
         length = math.ceil(len(source) / amplifier.bytes_per_sample)
     elif source.ndim != 2 or source.shape[0] != amplifier.channels:

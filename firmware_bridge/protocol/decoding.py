@@ -15,7 +15,7 @@ class Chunk(NamedTuple):
     samples_uv: np.ndarray  # (channels, samples), float64, never empty
     lost: int = 0  # samples known to be missing before it
     restarted: bool = False  # a gap of unknown length lies before it, as after a restart
-    triggers: tuple[tuple[int, int], ...] = ()  # (sample within the chunk, code)
+    triggers: tuple[tuple[int, int | str], ...] = ()  # (sample within the chunk, code)
 
 
 class Decoder(Protocol):
@@ -42,8 +42,16 @@ class FrameDecoder:
     """The decoder of every protocol with one sample in each frame of fixed size."""
 
     def __init__(
-        self, formats: Sequence[FrameFormat], uv_per_count: float, zero_count: float = 0, banner: bytes = b""
+        self,
+        formats: Sequence[FrameFormat],
+        uv_per_count: float,
+        zero_count: float = 0,
+        count_range: tuple[int, int] | None = None,
+        banner: bytes = b"",
     ) -> None:
+        # Where the word has room beyond the converter's range, a saturated input can overshoot its rail.
+        roomy = count_range and count_range[1] - count_range[0] + 1 < 256 ** formats[0].words.size
+        self._clip = count_range if roomy else None
         self._framer = Framer(formats, banner)
         self._uv_per_count = float(uv_per_count)
         self._zero_count = float(zero_count)
@@ -81,6 +89,8 @@ class FrameDecoder:
 
     def _microvolts(self, counts: np.ndarray) -> np.ndarray:
         samples = counts.astype(np.float64, order="C")
+        if self._clip:
+            samples.clip(*self._clip, out=samples)
         if self._zero_count:
             samples -= self._zero_count
         samples *= self._uv_per_count

@@ -1,11 +1,17 @@
 """Open GPIO pins through gpiozero, and say what to do when that fails."""
 
+import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from firmware_bridge.support.errors import InputError
+
+_DEVICES = Path("/dev")
+_PI_5_HEADER = b"pinctrl-rp1"
+_CHIP_INFO, _CHIP_INFO_BYTES = 0x8044B401, 68  # GPIO_GET_CHIPINFO_IOCTL: name[32], label[32], lines
 
 
 @contextmanager
@@ -16,6 +22,11 @@ def opening_pins(asked_by: str) -> Iterator[Any]:
     with warnings.catch_warnings(record=True) as fallbacks:
         warnings.simplefilter("always", gpiozero.PinFactoryFallback)
         try:
+            chosen = gpiozero.Device.pin_factory or os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio") != "lgpio"
+            if not chosen and (chip := _pi_5_header()) is not None:
+                from gpiozero.pins.lgpio import LGPIOFactory
+
+                gpiozero.Device.pin_factory = LGPIOFactory(chip)
             yield gpiozero
         except Exception as error:  # each pin library has errors of its own
             # gpiozero tries lgpio first, and only warns of why that failed; the error is its last resort's.
@@ -24,3 +35,14 @@ def opening_pins(asked_by: str) -> Iterator[Any]:
                 f"the GPIO pins cannot be opened ({'; '.join(map(str, [*causes, error]))}); on a Raspberry Pi, "
                 f"install lgpio (the only pin library for a Pi 5) and join the group gpio; elsewhere, remove {asked_by}"
             ) from error
+
+
+def _pi_5_header() -> int | None:
+    """The number of the chip behind a Pi 5's header. It changes with the kernel, and gpiozero tries only 4 and 0."""
+    for chip in _DEVICES.glob("gpiochip[0-9]*"):
+        import fcntl
+
+        with suppress(OSError), open(chip, "rb", buffering=0) as file:
+            if fcntl.ioctl(file, _CHIP_INFO, bytes(_CHIP_INFO_BYTES))[32:64].rstrip(b"\0") == _PI_5_HEADER:
+                return int(chip.name.removeprefix("gpiochip"))
+    return None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge import amplifiers
-from firmware_bridge.amplifiers import Amplifier, Chunk, Decoder
+from firmware_bridge.amplifiers import Chunk, Decoder, SerialAmplifier
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import unreadable
 
@@ -17,7 +17,8 @@ _TELLING_BYTES = 2**14
 _FEWEST_SAMPLES = 8
 # What to try on bytes of unknown origin. A Daisy cannot be told from a Cyton by its frames.
 _KINDS: tuple[tuple[str, dict[str, Any]], ...] = (
-    *((name, {}) for name in ("cyton", "freeeeg32", "modulareeg", "cgx", "thinkgear")),
+    ("cgx", {"channels": 21}),
+    *((name, {}) for name in ("cyton", "freeeeg32", "modulareeg", "cgx", "thinkgear", "unicorn", "muse")),
     *(("chords", {"board": "GIGA-R1", "channels": channels}) for channels in (3, 6, 8, 16)),
 )
 
@@ -34,7 +35,7 @@ def recognise(data: bytes) -> tuple[str, int] | None:
     return None
 
 
-def read_capture(path: str | os.PathLike[str], amplifier: Amplifier) -> bytes:
+def read_capture(path: str | os.PathLike[str], amplifier: SerialAmplifier) -> bytes:
     """The file's bytes, once it is clear that they are this amplifier's."""
     data = b"".join(_pieces(path))
     decoder = amplifier.decoder()
@@ -46,7 +47,7 @@ def read_capture(path: str | os.PathLike[str], amplifier: Amplifier) -> bytes:
     raise _no_frames(path, amplifier)
 
 
-def summarise(path: str | os.PathLike[str], amplifier: Amplifier) -> dict[str, Any]:
+def summarise(path: str | os.PathLike[str], amplifier: SerialAmplifier) -> dict[str, Any]:
     """Counts and warnings for `inspect`, in constant memory."""
     decoder = amplifier.decoder()
     counts = dict.fromkeys(("samples", "events", "lost_samples", "gaps", "restarts"), 0)
@@ -104,7 +105,7 @@ def _pieces(path: str | os.PathLike[str]) -> Iterator[bytes]:
         raise unreadable(path, error) from error
 
 
-def _no_frames(path: str | os.PathLike[str], amplifier: Amplifier) -> InputError:
+def _no_frames(path: str | os.PathLike[str], amplifier: SerialAmplifier) -> InputError:
     found = recognise(next(_pieces(path), b""))
     if found is None:
         remedy = "check --device, and that the bytes were saved unchanged at the right baud rate"

@@ -3,11 +3,13 @@
 import errno
 import os
 import time
-from typing import Protocol
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
 from weakref import WeakValueDictionary
 
 from firmware_bridge.support.errors import InputError
 
+BLUETOOTH = "ble:"  # before the name of a Bluetooth LE device
 READ_TIMEOUT_S = 0.012
 _QUIET_S = 0.1
 _WRITE_TIMEOUT_S = 2.0
@@ -62,6 +64,15 @@ class Port(Protocol):
     def write(self, data: bytes, /) -> int | None: ...
 
     def close(self) -> None: ...
+
+
+class GattProfile(NamedTuple):
+    """How a Bluetooth LE device serves as a port. Characteristics are named by their UUIDs."""
+
+    name_prefix: str
+    control: str  # takes what is written
+    marks: Mapping[str, bytes]  # those that notify, and the bytes that are read before each one's packets
+    packet_bytes: int
 
 
 class Socket(Protocol):

@@ -10,7 +10,7 @@ from icaedge.options import option_group
 
 if TYPE_CHECKING:
     from edge.sources.connection import Connection
-    from firmware_bridge.amplifiers import Amplifier
+    from firmware_bridge.amplifiers import SerialAmplifier
 
 port_option = click.option(
     "--port", metavar="PORT", help="Serial port, such as /dev/ttyUSB0, ttyUSB0 or COM3; `auto` looks for it."
@@ -22,7 +22,8 @@ device_options = option_group(
     click.option(
         "--device",
         metavar="NAME",
-        help="Amplifier: cyton, cyton-daisy, freeeeg32, modulareeg, chords, cgx, thinkgear, or a TOML file.",
+        help="Amplifier: cyton, cyton-daisy, freeeeg32, modulareeg, chords, cgx, thinkgear, unicorn, muse, "
+        "or a TOML file.",
     ),
     click.option("--wiring", metavar="A,B,...", help="The electrode on each input, in order; - if unused."),
     click.option(
@@ -65,7 +66,8 @@ def connect(
     return Connection(port, capture, device, parse_settings(wiring, settings))
 
 
-def choose_amplifier(device: str | None, wiring: str | None, settings: Sequence[str]) -> "Amplifier":
+def choose_amplifier(device: str | None, wiring: str | None, settings: Sequence[str]) -> "SerialAmplifier":
     from edge.sources.connection import Connection
+    from edge.sources.serial import describe
 
-    return Connection(device=device, settings=parse_settings(wiring, settings)).describe()
+    return describe(Connection(device=device, settings=parse_settings(wiring, settings)))

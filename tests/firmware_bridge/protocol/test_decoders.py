@@ -13,6 +13,7 @@ from firmware_bridge.amplifiers.thinkgear import packet
 from tests.firmware_bridge.streams import KINDS, decode, full_range, joined, positions
 
 every_kind = pytest.mark.parametrize("amplifier", KINDS.values(), ids=KINDS)
+FRAMED = {name: kind for name, kind in KINDS.items() if name != "muse"}  # a radio loses packets only whole
 CYTON, DAISY = KINDS["cyton"], KINDS["cyton-daisy"]
 
 
@@ -89,13 +90,13 @@ def test_a_real_banner_holds_no_frame(data):
 @every_kind
 @pytest.mark.parametrize("piece", [1, 2, 3, 4, 5, 6, 7, 1000, None])
 def test_any_size_of_read_gives_the_samples_sent(amplifier, piece):
-    sent = full_range(amplifier, 40 if piece and piece < 8 else 1100)
+    sent = full_range(amplifier, 48 if piece and piece < 8 else 1104)
     chunks = decode(amplifier, amplifier.encode(sent), piece)
     np.testing.assert_array_equal(joined(chunks), sent)
     assert not any(chunk.lost or chunk.restarted for chunk in chunks)
 
 
-@every_kind
+@pytest.mark.parametrize("amplifier", FRAMED.values(), ids=FRAMED)
 @given(seed=st.integers(0, 2**32), piece=st.integers(1, 300), noise=st.booleans())
 def test_damage_costs_few_frames_whatever_the_reads(amplifier, seed, piece, noise):
     rng, sent = random.Random(seed), full_range(amplifier, 60, seed)

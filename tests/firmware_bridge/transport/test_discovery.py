@@ -7,14 +7,14 @@ import os
 
 import pytest
 
+from edge.sources.serial import PortSource
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.transport import discovery
 from firmware_bridge.transport.capture import summarise
-from firmware_bridge.transport.link import Link
 from firmware_bridge.transport.port import LinkError, PortMissing
-from tests.firmware_bridge.streams import KINDS, full_range
+from tests.firmware_bridge.streams import KINDS, full_range, wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
 SD_CARD_COMMANDS = set(b"ASFGHJKLa")
@@ -46,8 +46,8 @@ def test_every_amplifier_is_identified_without_a_harmful_byte(attach, cli):
     found = json.loads(cli("ports", "--json").stdout)
 
     assert [port["device"] for port in found] == [*emulators, "cyton", "cyton-daisy", "chords", None]
-    assert "switch the board on" in found[7]["note"]
-    assert found[9]["settings"] == {"board": "NPG-LITE", "channels": 6}
+    assert "switch the board on" in found[-4]["note"]
+    assert found[-2]["settings"] == {"board": "NPG-LITE", "channels": 6}
     for cyton in (emulators["cyton"], emulators["cyton-daisy"], out_of_reach, left_streaming):
         assert cyton.commands and not set(cyton.commands) & SD_CARD_COMMANDS
     assert built_in.commands == b""
@@ -65,13 +65,13 @@ def test_auto_takes_the_one_port_that_fits(attach, monkeypatch):
     amplifier = KINDS["freeeeg32"]
     attach(KINDS["cgx"])
     with pytest.raises(PortMissing, match=r"found no freeeeg32.*cgx"):
-        Link("auto", amplifier)
-    emulator = attach(amplifier)
-    with Link("auto", amplifier) as link:
-        assert link.port == emulator.port and link.read(5, timeout_s=30)
+        PortSource("auto", amplifier)
+    attach(amplifier)
+    with PortSource("auto", amplifier) as source:
+        wait_for(lambda: source.read(5))
     attach(amplifier)
     with pytest.raises(LinkError, match="more than one"):
-        Link("auto", amplifier)
+        PortSource("auto", amplifier)
 
 
 def test_a_baud_rate_that_the_adapter_refuses_is_passed_over(attach, monkeypatch):
