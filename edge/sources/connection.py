@@ -16,7 +16,9 @@ from firmware_bridge.transport.port import IN_PROCESS
 # The table of sources: a new kind is one file and one row. A module, and its extra, loads only when asked for.
 SERIAL = "edge.sources.serial"
 SCHEMES = {
+    "lsl": "edge.sources.lsl",
     "ble": "edge.sources.ble",
+    "brainflow": "edge.sources.brainflow",
 }
 _SCHEME = re.compile(r"(?!com\d)([a-z][a-z0-9]+):", re.IGNORECASE)
 

@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from firmware_bridge.amplifiers import cgx, chords, cyton, freeeeg, modulareeg, muse, thinkgear, unicorn
@@ -77,6 +77,12 @@ def get(device: str | os.PathLike[str], **settings: Any) -> SerialAmplifier:
     return _configure(lambda: home_made.describe(table, common, device), common, device)
 
 
+def check_limits(values: Mapping[str, Any], where: str) -> None:
+    for key, (low, high) in _LIMITS.items():
+        if values.get(key) is not None and not low <= values[key] <= high:
+            raise InputError(f"{where}: {key} must lie between {low:g} and {high:g}, not {values[key]:g}")
+
+
 def _configure(
     describe: Callable[..., SerialAmplifier], settings: dict[str, Any], where: str
 ) -> SerialAmplifier:
@@ -86,9 +92,7 @@ def _configure(
     values = {
         key: value for key, value in vars(build(_Settings, settings, where)).items() if value is not None
     }
-    for key, (low, high) in _LIMITS.items():
-        if key in values and not low <= values[key] <= high:
-            raise InputError(f"{where}: {key} must lie between {low:g} and {high:g}, not {values[key]:g}")
+    check_limits(values, where)
     amplifier = describe(**{key: values.pop(key) for key in own if key in values})
     if "wiring" in values:
         values["wiring"] = parse_wiring(values["wiring"], amplifier)

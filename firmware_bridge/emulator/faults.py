@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.amplifiers import SerialAmplifier
+from firmware_bridge.amplifiers import Amplifier, SerialAmplifier
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
@@ -53,16 +53,25 @@ class Fault:
         if self.channel and self.kind in OUTAGES:
             raise InputError(f"the fault {self.kind} strikes the whole link; leave out :{self.channel}")
 
-    def span(self, amplifier: SerialAmplifier) -> range:
+    def check(self, amplifier: Amplifier, samples: float) -> None:
+        """Refuse one that could not strike a recording of this length."""
+        if self.span(amplifier).start >= samples:
+            raise InputError(
+                f"the fault {self.kind} at {self.at_s:g} s comes after the end of the recording, "
+                f"at {samples / amplifier.rate_hz:g} s"
+            )
+        self.rows(amplifier)
+
+    def span(self, amplifier: Amplifier) -> range:
         """The samples that it strikes."""
         start = round(self.at_s * amplifier.rate_hz)
         if self.kind != "cycle":
             return range(start, start + max(1, round(self.duration_s * amplifier.rate_hz)))
-        if amplifier.cycle_samples is None:
+        if not isinstance(amplifier, SerialAmplifier) or amplifier.cycle_samples is None:
             raise InputError(f"{amplifier.name} has no counter, and so no cycle; use the fault silent")
         return range(start, start + amplifier.cycle_samples)
 
-    def rows(self, amplifier: SerialAmplifier) -> list[int]:
+    def rows(self, amplifier: Amplifier) -> list[int]:
         if self.channel is None:
             return list(range(amplifier.channels))
         inputs = [name.upper() for name in amplifier.inputs]
@@ -85,7 +94,7 @@ def parse_fault(text: str) -> Fault:
 
 
 def spoil(
-    samples_uv: np.ndarray, first: int, fault: Fault, amplifier: SerialAmplifier, source_uv: np.ndarray
+    samples_uv: np.ndarray, first: int, fault: Fault, amplifier: Amplifier, source_uv: np.ndarray
 ) -> None:
     """Put an artefact into (channels, samples) from sample `first` of `source_uv` on, however it is cut."""
     span = fault.span(amplifier)

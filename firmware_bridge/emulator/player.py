@@ -50,8 +50,7 @@ class Emulator:
         patience_s: float = math.inf,
         pty: bool = os.name == "posix",
     ) -> None:
-        if not 0 < speed <= MAX_SPEED:
-            raise InputError(f"the speed must be above 0 and at most {MAX_SPEED}, not {speed:g}")
+        check_speed(speed)
         self.amplifier = amplifier
         self.position = 0  # samples played so far, lost ones included
         self.commands = b""  # the last 4 kB that the client sent
@@ -100,16 +99,11 @@ class Emulator:
         return self.amplifier.quantise(self._samples(self._source, 0, self._length))
 
     def _schedule(self, fault: Fault) -> None:
-        if fault.span(self.amplifier).start >= self._end:
-            raise InputError(
-                f"the fault {fault.kind} at {fault.at_s:g} s comes after the end of the recording, "
-                f"at {self._length / self.amplifier.rate_hz:g} s"
-            )
+        fault.check(self.amplifier, self._end)
         if fault.kind in ARTEFACTS and isinstance(self._source, bytes):
             raise InputError(
                 f"a capture is sent unchanged, so it cannot have the fault {fault.kind}; replay a recording"
             )
-        fault.rows(self.amplifier)
         faults = self._outages if fault.kind in OUTAGES else self._artefacts
         faults.append(fault)
         faults.sort(key=lambda fault: fault.at_s)
@@ -214,6 +208,11 @@ class Emulator:
         for fault in self._artefacts:
             spoil(samples, first, fault, self.amplifier, source)
         return samples
+
+
+def check_speed(speed: float) -> None:
+    if not 0 < speed <= MAX_SPEED:
+        raise InputError(f"the speed must be above 0 and at most {MAX_SPEED}, not {speed:g}")
 
 
 def _length(amplifier: SerialAmplifier, source: np.ndarray | bytes) -> int:

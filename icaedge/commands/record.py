@@ -1,20 +1,11 @@
 """`icaedge record`"""
 
-import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
-from firmware_bridge.support.errors import InputError
-from icaedge.options.device import choose_amplifier, device_options, port_option
-
-if TYPE_CHECKING:
-    from edge.recorder.session import Outcome
-
-log = logging.getLogger(__name__)
-
-_NOTABLE_SHARE = 0.05
+from icaedge.options.device import device_options, parse_settings, port_option
 
 
 @click.command()
@@ -31,6 +22,7 @@ _NOTABLE_SHARE = 0.05
 @click.option("--block", type=float, help="Seconds that each cue lasts.  [default: eyes 20, tasks 6]")
 @click.option("--button", type=int, metavar="PIN", help="BCM pin of a button to ground, beside the keys.")
 @click.option("--buzzer", type=int, metavar="PIN", help="BCM pin of a buzzer, beside the terminal's bell.")
+@click.option("--markers", metavar="lsl:NAME", help="An LSL stream whose markers become events in the file.")
 @click.option("--no-check", is_flag=True, help="Start at once, without waiting for good contact.")
 @click.option("--reference", metavar="NAME", default="", help="Where the reference electrode is, such as A1.")
 @click.option("--simulated", is_flag=True, help="Mark the file as simulated EEG, when replaying such.")
@@ -45,12 +37,9 @@ def command(
     classes: str | None,
     seconds: float | None,
     block: float | None,
-    button: int | None,
-    buzzer: int | None,
     no_check: bool,
-    reference: str,
-    simulated: bool,
     seed: int | None,
+    **options: Any,
 ) -> None:
     """Record an amplifier to a file that `train` can label by itself.
 
@@ -64,54 +53,15 @@ def command(
     reaction  a beep every 5 to 10 s, answered by a key or the button;
               until Ctrl-C. For a simulator, never for the road.
     """
-    from edge.recorder.bdf import SignalInfo, check_destination
-    from edge.recorder.header import check_channels
-    from edge.recorder.protocols import PROTOCOLS, Plan
-    from edge.recorder.session import Recorder
-    from edge.recorder.wearer import Wearer
-    from edge.sources.serial import PortSource
-    from edge.streaming.stopping import stop_requests
-    from firmware_bridge.support.settings import choose
+    from edge.recorder.protocols import Plan
+    from edge.recorder.recording import record
+    from edge.sources.connection import Connection
 
-    check_destination(out)
-    amplifier = choose_amplifier(device, wiring, settings)
-    signal = SignalInfo.of(amplifier, simulated, reference)
-    check_channels(signal.channels)
     names = () if classes is None else tuple(name.strip() for name in classes.split(","))
-    protocol = choose(protocol, PROTOCOLS, "--protocol")
-    script = PROTOCOLS[protocol](Plan(seconds, names, block, seed), amplifier.rate_hz)
-    wearer = Wearer(button, buzzer)
-    if protocol == "reaction" and not wearer.can_press:
-        raise InputError("nobody could answer the probe: run this in a terminal, or give --button PIN")
-    if port is None:
-        raise InputError("say where the amplifier is with --port; `icaedge ports` lists the ports")
-    if not amplifier.positions:
-        log.warning("the channels will be named CH1, CH2, ...; give their electrodes with --wiring")
-
-    with stop_requests("SIGINT", "SIGHUP") as stopped, wearer, PortSource(port, amplifier) as source:
-        recorder = Recorder(source, signal, wearer, stopped)
-        if not no_check:
-            recorder.wait_for_contact()
-        if stopped():
-            raise click.Abort
-        wearer.cue(f"Recording to {out}; Ctrl-C ends it")
-        outcome = recorder.record(out, script)
-        wearer.cue("Done", sound=True)
-    _report(out, outcome)
-
-
-def _report(out: Path, outcome: "Outcome") -> None:
-    if not outcome.seconds:
-        raise InputError(f"nothing was recorded: {outcome.problem or 'stopped before the first sample'}")
-    log.info(
-        "%.1f s recorded; %d samples lost, %d breaks", outcome.seconds, outcome.lost_samples, outcome.breaks
+    connection = Connection(port, None, device, parse_settings(wiring, settings))
+    outcome = record(
+        out, connection, protocol, Plan(seconds, names, block, seed), check=not no_check, **options
     )
-    if poor := [
-        f"{name} {share:.0%}" for name, share in outcome.bad_share.items() if share >= _NOTABLE_SHARE
-    ]:
-        log.warning("share of the time with bad signal: %s", ", ".join(poor))
-    if outcome.clipped:
-        log.warning("%d values were beyond the file's range; a .bdf file holds them all", outcome.clipped)
     click.echo(out)
     if outcome.problem:
         raise click.ClickException(f"the recording ended early, and is kept: {outcome.problem}")

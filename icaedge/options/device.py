@@ -10,10 +10,12 @@ from icaedge.options import option_group
 
 if TYPE_CHECKING:
     from edge.sources.connection import Connection
-    from firmware_bridge.amplifiers import SerialAmplifier
 
 port_option = click.option(
-    "--port", metavar="PORT", help="Serial port, such as /dev/ttyUSB0, ttyUSB0 or COM3; `auto` looks for it."
+    "--port",
+    metavar="PORT",
+    help="Serial port, such as /dev/ttyUSB0, ttyUSB0 or COM3; `auto` looks for it. Or lsl:NAME, ble:NAME "
+    "or brainflow:BOARD.",
 )
 capture_option = click.option(
     "--capture", metavar="FILE", help="A file of raw serial bytes, in place of a port."
@@ -64,10 +66,3 @@ def connect(
     if (port is None) == (capture is None):
         raise click.UsageError("give either --port or --capture")
     return Connection(port, capture, device, parse_settings(wiring, settings))
-
-
-def choose_amplifier(device: str | None, wiring: str | None, settings: Sequence[str]) -> "SerialAmplifier":
-    from edge.sources.connection import Connection
-    from edge.sources.serial import describe
-
-    return describe(Connection(device=device, settings=parse_settings(wiring, settings)))

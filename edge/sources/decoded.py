@@ -1,0 +1,137 @@
+"""What the sources share whose samples another program has decoded: a description, and chunks that fit it."""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edge.sources.resampler import Resampler
+from firmware_bridge import amplifiers
+from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers.description import UNUSED, parse_wiring, warn_once
+from firmware_bridge.protocol.decoding import Chunk
+from firmware_bridge.support.electrodes import canonical
+from firmware_bridge.support.errors import InputError
+
+_RAIL_UV = 1e6  # beyond the offset of any electrode; a 24-bit file then keeps 0.12 µV
+_NEARLY = 0.95  # as 250 Hz is to 256 Hz
+_STEADY_S = 2.0  # of exact steps, after which a step is believed to count samples
+_BREAK_S = 0.5  # more than the jitter of any sender's time stamps
+
+
+@dataclass(frozen=True)
+class Settings:
+    wiring: str | tuple[str, ...] | None = None
+    rate_hz: float | None = None
+    unit: Literal["uV", "mV", "V"] | None = None
+    uv_per_count: float | None = None
+    invert: bool | None = None
+
+    def __post_init__(self) -> None:
+        amplifiers.check_limits(vars(self), "the stream")
+        if self.unit and self.uv_per_count:
+            raise InputError("unit and uv_per_count both give the scale; remove one")
+
+
+def description(
+    name: str, rate_hz: float, labels: Sequence[str], device: str | None, settings: Settings
+) -> Amplifier:
+    """`labels` has UNUSED for each input that is unnamed or no EEG. `device` adds its rails, and names if need be."""
+    rate_hz = settings.rate_hz or rate_hz
+    if not rate_hz:
+        raise InputError(
+            f"{name} states a rate of 0, which means irregular samples; if it does send EEG at a steady rate, "
+            "give that with --setting rate_hz=N"
+        )
+    amplifiers.check_limits({"rate_hz": rate_hz, "channels": len(labels)}, name)
+    amplifier = Amplifier(
+        name=name,
+        rate_hz=rate_hz,
+        channels=len(labels),
+        uv_per_count=_RAIL_UV / 2**23,
+        count_range=(-(2**23), 2**23),
+    )
+    if device:
+        known = amplifiers.get(device)
+        shared = ("uv_per_count", "count_range", "zero_count", "reference_minus_electrode")
+        if known.calibrated:
+            amplifier = dataclasses.replace(amplifier, **{key: getattr(known, key) for key in shared})
+        if set(labels) == {UNUSED}:
+            labels = known.wiring[: len(labels)]
+    counts = Counter(canonical(label).upper() for label in labels)
+    wiring = settings.wiring or [
+        label if counts[canonical(label).upper()] == 1 else UNUSED for label in labels
+    ]
+    if not settings.wiring and not set(wiring) - {UNUSED}:
+        return dataclasses.replace(amplifier, invert=settings.invert)
+    return dataclasses.replace(amplifier, wiring=parse_wiring(wiring, amplifier), invert=settings.invert)
+
+
+class Conformer:
+    """Turns what one connection sends into what was promised, which a sender that comes later may not match."""
+
+    def __init__(self, sent: Amplifier, promised: Amplifier) -> None:
+        self._promised = promised
+        self._resampler = None
+        if (sent.wiring, sent.channels) == (promised.wiring, promised.channels):
+            self._from = self._to = list(range(sent.channels))
+        else:
+            wanted = promised.positions or promised.inputs
+            self._from, self._to = sent.rows(wanted), promised.rows(wanted)
+        if not math.isclose(sent.rate_hz, promised.rate_hz, rel_tol=1e-3):
+            if sent.rate_hz < _NEARLY * promised.rate_hz:
+                raise InputError(
+                    f"{sent.name} sends {sent.rate_hz:g} Hz where {promised.rate_hz:g} Hz was expected; "
+                    f"start again now that it is there, or with --setting rate_hz={sent.rate_hz:g}"
+                )
+            warn_once(f"{sent.name} sends {sent.rate_hz:g} Hz, which is resampled to {promised.rate_hz:g} Hz")
+            self._resampler = Resampler(sent.rate_hz, promised.rate_hz, promised.rails_uv)
+        self._lost, self._restarted = 0, False  # before the next chunk
+
+    def chunks(self, samples_uv: np.ndarray, gaps: dict[int, int | None]) -> list[Chunk]:
+        """`gaps` holds the samples lost before a column, or None for an unknown number."""
+        low, high = self._promised.rails_uv
+        placed = np.zeros((self._promised.channels, samples_uv.shape[1]))
+        placed[self._to] = -samples_uv[self._from] if self._promised.invert else samples_uv[self._from]
+        placed = np.nan_to_num(placed, nan=high).clip(low, high)  # no number reads as railed
+        chunks, starts = [], sorted({0, *gaps})
+        for start, piece in zip(starts, np.split(placed, starts[1:], axis=1), strict=True):
+            lost = gaps.get(start, 0)
+            if self._resampler:
+                lost, piece = self._resampler.gap(lost), self._resampler.push(piece)
+            self._lost, self._restarted = self._lost + (lost or 0), self._restarted or lost is None
+            if piece.size:
+                chunks.append(Chunk(piece, self._lost, self._restarted))
+                self._lost, self._restarted = 0, False
+        return chunks
+
+
+class GapFinder:
+    """Finds lost samples in time stamps. Most senders stamp a sample when they pass it on, so a short step out
+    of time counts as a loss only where the stamps have kept exact time."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._last_s: float | None = None
+        self._steady = 0
+
+    def gaps(self, stamps_s: np.ndarray) -> dict[int, int | None]:
+        before_s = stamps_s[0] - 1 / self._rate_hz if self._last_s is None else self._last_s
+        extra = np.diff(stamps_s, prepend=before_s) * self._rate_hz - 1
+        gaps: dict[int, int | None] = {}
+        since = -self._steady
+        for index in np.flatnonzero(np.abs(extra) > 0.01).tolist():
+            lost = float(extra[index])
+            exact = index - since >= _STEADY_S * self._rate_hz and abs(lost - np.rint(lost)) < 0.1
+            if exact and 0.5 < lost < 60 * self._rate_hz:
+                gaps[index] = round(lost)
+                continue
+            if lost > _BREAK_S * self._rate_hz:
+                gaps[index] = None
+            since = index + 1
+        self._last_s, self._steady = float(stamps_s[-1]), len(stamps_s) - since
+        return gaps

@@ -1,0 +1,55 @@
+"""Lab Streaming Layer: loading its library, and finding a stream. Nothing else imports pylsl."""
+
+from typing import Any
+
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.transport.port import LinkError, PortMissing
+
+LSL = "lsl:"  # before the name of a stream
+_SEARCH_S = 1.0  # every sender gets this long to answer, so that a second one of the same name is seen
+
+
+def library() -> Any:
+    """The pylsl module. Once it is used, it searches the local network and can be seen there."""
+    try:
+        import pylsl
+    except (RuntimeError, OSError) as error:
+        raise InputError(
+            f"pylsl cannot load its library, liblsl ({str(error).strip().splitlines()[0]}); its wheel for ARM "
+            "holds none, so point PYLSL_LIB at the file: docs/amplifiers.md says where a Pi gets it"
+        ) from error
+    return pylsl
+
+
+def find_stream(name: str, kind: str, searches: int = 1) -> Any:
+    """The one stream with this name, or with no name given the one of this type, such as EEG.
+
+    The type also chooses among streams of one name: muse-lsl calls its EEG and its motion streams "Muse".
+    """
+    for _ in range(searches):
+        streams = {stream.uid(): stream for stream in library().resolve_streams(_SEARCH_S)}.values()
+        named = [stream for stream in streams if name in ("", stream.name())]
+        of_kind = [stream for stream in named if stream.type().lower() == kind.lower()]
+        fitting = of_kind or (named if name else [])
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting:
+            raise LinkError(
+                f"{len(fitting)} streams fit {LSL}{name} ({_listed(fitting)}); stop or rename all but one"
+            )
+    raise PortMissing(
+        f"found no LSL stream {f'named {name!r}' if name else f'of type {kind}'} (seen: {_listed(streams)}); "
+        "start its sender, and check that no firewall lies between"
+    )
+
+
+def marker_outlet(name: str, source_id: str) -> Any:
+    """An outlet for one text at a time. It lasts until it is dropped."""
+    pylsl = library()
+    return pylsl.StreamOutlet(
+        pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, source_id)
+    )
+
+
+def _listed(streams: Any) -> str:
+    return ", ".join(sorted(f"{one.name()!r} on {one.hostname()!r}" for one in streams)[:8]) or "none"
