@@ -29,7 +29,7 @@ def frame_by_frame(data: bytes, size: int, channels: int, scale: float) -> np.nd
     return np.array(rows).T * scale
 
 
-def decode_all(amplifier: amplifiers.Amplifier, blocks: list[bytes]) -> None:
+def decode_all(amplifier: amplifiers.SerialAmplifier, blocks: list[bytes]) -> None:
     decoder = amplifier.decoder()
     for block in blocks:
         decoder.feed(block)

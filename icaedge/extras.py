@@ -13,6 +13,9 @@ _EXTRA_OF = dict.fromkeys(_TRAIN.split(), "train") | {
     "gpiozero": "gpio",
     "paho": "mqtt",
     "can": "can",
+    "pylsl": "lsl",
+    "bleak": "ble",
+    "brainflow": "brainflow",
     "dask": "dask",
     "distributed": "dask",
 }

@@ -60,11 +60,14 @@ def licence(name):
     """Only the first line of a licence's text: numpy's and SciPy's go on to quote GCC's runtime exception."""
     about = metadata.metadata(name)
     classes = [line for line in about.get_all("Classifier", []) if line.startswith("License")]
-    return " ".join([about.get("License-Expression", ""), about.get("License", "").split("\n")[0], *classes])
+    text = about.get("License", "")
+    if not (text or classes):  # brainflow names its licence only in the file
+        text = metadata.distribution(name).read_text("LICENSE.txt") or ""
+    return " ".join([about.get("License-Expression", ""), text.split("\n")[0], *classes])
 
 
 def test_what_is_imported_is_declared_and_the_reverse(imported):
-    assert set(imported.values()) == names(RUNTIME)
+    assert set(imported.values()) == names(RUNTIME) - {"setuptools"}  # bounded for brainflow's sake
 
 
 def test_a_missing_package_names_the_extra_that_brings_it(imported):

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from firmware_bridge.amplifiers.description import Amplifier
-from firmware_bridge.amplifiers.description import warn_once as warn_once
 from firmware_bridge.protocol.decoding import Decoder, FrameDecoder
 from firmware_bridge.protocol.frame_format import FrameFormat
 from firmware_bridge.transport.port import Port, open_port

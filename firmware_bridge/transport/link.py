@@ -4,10 +4,10 @@ import contextlib
 import logging
 import time
 
-from firmware_bridge.amplifiers import Amplifier
-from firmware_bridge.amplifiers.base import warn_once
+from firmware_bridge.amplifiers import SerialAmplifier
+from firmware_bridge.amplifiers.description import warn_once
 from firmware_bridge.protocol.decoding import Chunk
-from firmware_bridge.transport.port import READ_TIMEOUT_S, Disconnected, Port, open_port
+from firmware_bridge.transport.port import READ_TIMEOUT_S, Disconnected, Port
 
 log = logging.getLogger(__name__)
 
@@ -22,25 +22,19 @@ _RATE_TOLERANCE = 0.015  # 250 Hz for 256 Hz, the commonest mistake, is 2.3 %
 
 
 class Link:
-    """Opens `port` (`auto` looks for it), starts the amplifier and reads samples; closing it stops the amplifier.
+    """Opens `port`, starts the amplifier and reads samples; closing it stops the amplifier.
 
     Raises a `firmware_bridge.transport.port.LinkError` for whatever may pass by itself. To recover from one, or from
     a long silence, close the link and make another.
     """
 
-    def __init__(self, port: str, amplifier: Amplifier) -> None:
+    def __init__(self, port: str, amplifier: SerialAmplifier) -> None:
         self.amplifier = amplifier
         self.decoder = amplifier.decoder()
         self.measured_rate_hz: float | None = None  # known after 10 s of unbroken streaming
-        baud = amplifier.baud
-        if port == "auto":
-            from firmware_bridge.transport.discovery import find
-
-            found = find(amplifier)
-            port, baud = found.port, found.settings.get("baud", baud)
         if amplifier.scale_warning:
             warn_once(amplifier.scale_warning)
-        self._port: Port = open_port(port, baud, amplifier.rtscts)
+        self._port: Port = amplifier.connect(port)
         self.port = self._port.name or port
         self._failure: OSError | None = None
         self._last_byte_at: float | None = None

@@ -10,6 +10,7 @@ from icaedge.options import option_group
 
 if TYPE_CHECKING:
     from edge.sources.connection import Connection
+    from firmware_bridge.amplifiers import SerialAmplifier
 
 port_option = click.option(
     "--port",
@@ -66,3 +67,10 @@ def connect(
     if (port is None) == (capture is None):
         raise click.UsageError("give either --port or --capture")
     return Connection(port, capture, device, parse_settings(wiring, settings))
+
+
+def choose_amplifier(device: str | None, wiring: str | None, settings: Sequence[str]) -> "SerialAmplifier":
+    from edge.sources.connection import Connection
+    from edge.sources.serial import describe
+
+    return describe(Connection(device=device, settings=parse_settings(wiring, settings)))

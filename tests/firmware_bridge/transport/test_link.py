@@ -175,7 +175,7 @@ def scripted_link(monkeypatch, amplifier, data, times):
         (time, data[n * size : (n + 1) * size]) for n, time in enumerate(times) if time is not None
     )
     monkeypatch.setattr(link, "time", line)
-    monkeypatch.setattr(link, "open_port", lambda *_: line)
+    monkeypatch.setattr(type(amplifier), "connect", lambda *_: line)
     monkeypatch.setattr(type(amplifier), "start", lambda *_: None)
     return line, Link("scripted", amplifier)
 
