@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from edge.sources.resampler import Resampler
+from edge.sources.resampler import NEARLY, Resampler
 from firmware_bridge import amplifiers
 from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.amplifiers.description import UNUSED, parse_wiring, warn_once
@@ -18,7 +18,6 @@ from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 
 _RAIL_UV = 1e6  # beyond the offset of any electrode; a 24-bit file then keeps 0.12 µV
-_NEARLY = 0.95  # as 250 Hz is to 256 Hz
 _STEADY_S = 2.0  # of exact steps, after which a step is believed to count samples
 _BREAK_S = 0.5  # more than the jitter of any sender's time stamps
 
@@ -83,14 +82,13 @@ class Conformer:
             wanted = promised.positions or promised.inputs
             self._from, self._to = sent.rows(wanted), promised.rows(wanted)
         if not math.isclose(sent.rate_hz, promised.rate_hz, rel_tol=1e-3):
-            if sent.rate_hz < _NEARLY * promised.rate_hz:
+            if sent.rate_hz < NEARLY * promised.rate_hz:
                 raise InputError(
                     f"{sent.name} sends {sent.rate_hz:g} Hz where {promised.rate_hz:g} Hz was expected; "
                     f"start again now that it is there, or with --setting rate_hz={sent.rate_hz:g}"
                 )
             warn_once(f"{sent.name} sends {sent.rate_hz:g} Hz, which is resampled to {promised.rate_hz:g} Hz")
             self._resampler = Resampler(sent.rate_hz, promised.rate_hz, promised.rails_uv)
-        self._lost, self._restarted = 0, False  # before the next chunk
 
     def chunks(self, samples_uv: np.ndarray, gaps: dict[int, int | None]) -> list[Chunk]:
         """`gaps` holds the samples lost before a column, or None for an unknown number."""
@@ -98,15 +96,13 @@ class Conformer:
         placed = np.zeros((self._promised.channels, samples_uv.shape[1]))
         placed[self._to] = -samples_uv[self._from] if self._promised.invert else samples_uv[self._from]
         placed = np.nan_to_num(placed, nan=high).clip(low, high)  # no number reads as railed
-        chunks, starts = [], sorted({0, *gaps})
-        for start, piece in zip(starts, np.split(placed, starts[1:], axis=1), strict=True):
-            lost = gaps.get(start, 0)
-            if self._resampler:
-                lost, piece = self._resampler.gap(lost), self._resampler.push(piece)
-            self._lost, self._restarted = self._lost + (lost or 0), self._restarted or lost is None
-            if piece.size:
-                chunks.append(Chunk(piece, self._lost, self._restarted))
-                self._lost, self._restarted = 0, False
+        starts = sorted({0, *gaps})
+        chunks = [
+            Chunk(piece, gaps.get(start) or 0, gaps.get(start, 0) is None)
+            for start, piece in zip(starts, np.split(placed, starts[1:], axis=1), strict=True)
+        ]
+        if self._resampler:
+            return [converted for chunk in chunks for converted in self._resampler.convert(chunk)]
         return chunks
 
 

@@ -4,7 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from firmware_bridge.protocol.decoding import Chunk
+
 PASSBAND = 0.42  # of the lower rate, below which nothing is changed and into which nothing is folded
+NEARLY = 0.95  # as 250 Hz is to 256 Hz: raising a rate by this little leaves no band empty that is read
 _HALF_LENGTH = 16  # zero crossings on each side of the low-pass filter's centre
 _KAISER_BETA = 8.0  # 80 dB in the stop band
 _MOST_PHASES = 4096
@@ -31,13 +34,28 @@ class Resampler:
         self._history: np.ndarray | None = None
         self._taken = 0  # inputs so far, lost ones included
         self._missing = 0
+        self._lost, self._restarted = 0, False  # before the next output
+
+    def convert(self, chunk: Chunk) -> list[Chunk]:
+        """The samples that are now due, if any, with their losses counted at the new rate."""
+        before = self._given
+        self._taken += chunk.lost
+        self._missing += chunk.lost
+        self._lost += self._given - before
+        if chunk.restarted:
+            self._history, self._restarted = None, True
+        samples_uv = self._push(chunk.samples_uv)
+        if not samples_uv.size:
+            return []
+        converted = Chunk(samples_uv, self._lost, self._restarted)
+        self._lost, self._restarted = 0, False
+        return [converted]
 
     def inputs_for(self, outputs: int) -> int:
         """The fewest further inputs that give `outputs` samples."""
         return max(1, (self._given + outputs - 1) * self._down // self._up + 1 - self._taken)
 
-    def push(self, samples_uv: np.ndarray) -> np.ndarray:
-        """(channels, samples) in, and as many out as are now due; perhaps none."""
+    def _push(self, samples_uv: np.ndarray) -> np.ndarray:
         ages = np.arange(self._branches.shape[1])
         if self._history is None or self._missing >= len(ages):
             self._history = samples_uv[:, :1].repeat(len(ages), axis=1)
@@ -59,16 +77,6 @@ class Resampler:
             result[:, part] += np.einsum("csa,sa->cs", windows, self._branches[phases[part]])
         low, high = self._rails_uv
         return np.where((nearest <= low) | (nearest >= high), nearest, result)
-
-    def gap(self, lost: int | None) -> int | None:
-        """Note that `lost` inputs are missing, and return how many outputs are. None is an unknown number."""
-        if lost is None:
-            self._history = None
-            return None
-        before = self._given
-        self._taken += lost
-        self._missing += lost
-        return self._given - before
 
     @property
     def _given(self) -> int:

@@ -54,8 +54,8 @@ class _PortFeed:
             from firmware_bridge.transport.discovery import find
 
             found = find(amplifier, taken)
-            port = found.port
-            amplifier = dataclasses.replace(amplifier, baud=found.settings.get("baud", amplifier.baud))
+            heard = amplifiers.get(str(found.device), **found.settings)
+            port, amplifier = found.port, dataclasses.replace(amplifier, baud=heard.baud)
         self.first_sample_s = amplifier.first_sample_s
         self._link = Link(port, amplifier)
         self._upkeep_at = time.monotonic() + amplifier.upkeep_s

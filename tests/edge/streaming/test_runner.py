@@ -70,7 +70,7 @@ def test_a_link_too_broken_to_complete_a_block_is_reported(model):
 
 
 def test_a_wrong_rate_or_a_missing_electrode_is_refused(model):
-    with pytest.raises(InputError, match=r"250 Hz but cyton-daisy sends 16 at 125 Hz; use --device cyton"):
+    with pytest.raises(InputError, match=r"250 Hz but cyton-daisy sends 16 at 125 Hz.*; use --device cyton"):
         ChannelMap(model.card, amplifiers.get("cyton-daisy"))
     with pytest.raises(InputError, match="lacks Pz"):
         ChannelMap(dataclasses.replace(model.card, channels=("O1", "Pz")), CYTON)
