@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-import firmware_bridge
 from edge.engines.fixed.arithmetic import INPUT_FRAC
 from edge.engines.fixed.engine import FixedEngine
 from edge.engines.fixed.machine import Machine
 from edge.engines.fixed.params import write_params
+from edge.engines.native.library import KERNEL
 from edge.model.card import Card
 from edge.model.model import StoredModel
 from edge.model.profile import Profile
@@ -22,7 +22,6 @@ from firmware_bridge import amplifiers
 from firmware_bridge.support import archive, atomic
 from firmware_bridge.support.errors import InputError
 
-KERNEL = Path(firmware_bridge.__file__).with_name("kernel")
 _GENERATED = ("icaedge_model.h", "icaedge_model.c")
 _log = logging.getLogger(__name__)
 

@@ -1,6 +1,7 @@
 """A stored model, and the engines and profiles that fit it."""
 
 import hashlib
+import logging
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,8 @@ from edge.model.selftest import run_selftest
 from edge.stages.pipeline import Pipeline
 from edge.stages.pipeline_file import read_pipeline
 from firmware_bridge.support.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 
 class StoredModel:
@@ -31,11 +34,8 @@ class StoredModel:
 
     def engine(self, kind: str | None = None, profile: Profile | str | Path | None = None) -> Engine:
         """A fresh engine, of a kind that has passed the self-test on this machine."""
-        kind, profile = choose_engine(kind), self.checked_profile(profile)
-        if kind not in self._tested:
-            run_selftest(self._new_engine(kind), self.files["selftest.npz"])
-            self._tested.add(kind)
-        engine = self._new_engine(kind)
+        profile = self.checked_profile(profile)
+        engine = self._new_engine(self._tested_kind(kind))
         if profile is not None and profile.tensors:
             engine.retune(profile.tensors)
         return engine
@@ -72,11 +72,29 @@ class StoredModel:
     def _float_form(self) -> tuple[Pipeline, dict[str, np.ndarray]]:
         return read_pipeline(self.files["pipeline.npz"])
 
+    def _tested_kind(self, wanted: str | None) -> str:
+        kind = choose_engine(wanted)
+        if kind not in self._tested:
+            try:
+                run_selftest(self._new_engine(kind), self.files["selftest.npz"])
+            except InputError:
+                if kind != "native" or wanted == kind:
+                    raise
+                # A faulty compiler must not stop what ran without one. If the model is at fault, this raises too.
+                kind = self._tested_kind("fixed")
+                _log.warning("the native engine failed the model's self-test here; using the fixed engine")
+            self._tested.add(kind)
+        return kind
+
     def _new_engine(self, kind: str) -> Engine:
         if kind == "onnx":
             from edge.engines.onnx import OnnxEngine
 
             return OnnxEngine(self.files["graph.onnx"], lambda: self.pipeline)
+        if kind == "native":
+            from edge.engines.native.engine import NativeEngine
+
+            return NativeEngine(self.files["params.bin"], lambda: self.pipeline)
         from edge.engines.fixed.engine import FixedEngine
 
         return FixedEngine(self.files["params.bin"], lambda: self.pipeline)

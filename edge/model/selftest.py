@@ -35,7 +35,7 @@ def run_selftest(engine: Any, data: bytes) -> None:
     except (KeyError, ValueError):
         passed = False
     if not passed:
-        other = "fixed" if engine.kind == "onnx" else "onnx"
+        other = "onnx" if engine.kind == "fixed" else "fixed"
         raise InputError(
             f"the {engine.kind} engine failed the model's self-test on this machine; "
             f"copy the model again, or try --engine {other}"
@@ -45,11 +45,12 @@ def run_selftest(engine: Any, data: bytes) -> None:
 def _observe(engine: Any, blocks: np.ndarray) -> dict[str, np.ndarray]:
     """Noise can drive a classifier to a flat 0 or 1, so what lies inside the engine is compared too."""
     outputs = [engine.step(block / COUNTS_PER_UV) for block in blocks]
-    observed = {f"{engine.kind}_probabilities": np.array([p for p in outputs if p is not None])}
+    probabilities = np.array([p for p in outputs if p is not None])
     if engine.kind == "onnx":
-        return observed | {"onnx_state": engine.state.astype("<f4")}
-    sums = [zlib.crc32(value.astype("<i4").tobytes()) for value in engine.machine.shared.values]
-    return observed | {"fixed_checksums": np.array(sums, "<u4")}
+        return {"onnx_probabilities": probabilities, "onnx_state": engine.state.astype("<f4")}
+    values = engine.values if engine.kind == "native" else engine.machine.shared.values
+    sums = [zlib.crc32(value.astype("<i4").tobytes()) for value in values]
+    return {"fixed_probabilities": probabilities, "fixed_checksums": np.array(sums, "<u4")}
 
 
 def _same(found: np.ndarray, expected: np.ndarray) -> bool:

@@ -10,16 +10,18 @@ icaedge_status icaedge_start(icaedge_engine *engine, const icaedge_model *model,
     return ICAEDGE_OK;
 }
 
+static int32_t limited(int32_t sample) {
+    sample = sample > INPUT_LIMIT ? INPUT_LIMIT : sample;
+    return sample < -INPUT_LIMIT ? -INPUT_LIMIT : sample;
+}
+
 /* Value 0. Differences carry no offset, however large the amplifier's is. */
 static void take_differences(const stage *input, int32_t *arena, const int32_t *block, bool reset) {
-    int32_t *last = arena + input->size + 1;
-    for (int32_t row = 0, i = 0; row < input->rows; row++) {
-        if (reset) last[row] = clamp(block[i], INPUT_LIMIT);
-        for (int32_t column = 0; column < input->columns; column++, i++) {
-            int32_t sample = clamp(block[i], INPUT_LIMIT);
-            arena[i] = sample - last[row];
-            last[row] = sample;
-        }
+    int32_t *last = arena + input->size + 1, columns = input->columns;
+    for (int32_t row = 0; row < input->rows; row++, block += columns, arena += columns) {
+        arena[0] = reset ? 0 : limited(block[0]) - last[row];
+        for (int32_t i = 1; i < columns; i++) arena[i] = limited(block[i]) - limited(block[i - 1]);
+        last[row] = limited(block[columns - 1]);
     }
 }
 
@@ -36,8 +38,10 @@ const int32_t *icaedge_step(icaedge_engine *engine, const int32_t *block, bool v
     icaedge_find(&s, model, 0);
     take_differences(&s, engine->arena, block, reset);
     while (s.value < model->stages) {
+        stage source = s; /* the usual source, which saves walking the file from its start */
         icaedge_next(&s);
-        icaedge_run_stage(engine, &s, reset, ready);
+        if (s.source != source.value) icaedge_find(&source, model, s.source);
+        icaedge_run_stage(engine, &s, &source, reset, ready);
     }
     return ready ? engine->arena + s.place : NULL;
 }

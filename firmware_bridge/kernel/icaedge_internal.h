@@ -37,7 +37,7 @@ typedef struct {
     int32_t place; /* in the arena: its output, then one counter, then its state */
 } stage;
 
-/* Words are little-endian and need no alignment; compilers make one load of this where they can. */
+/* Words are little-endian and need no alignment. */
 static inline uint32_t unsigned_word(const uint8_t *p) {
     return (uint32_t)p[0] | (uint32_t)p[1] << 8 | (uint32_t)p[2] << 16 | (uint32_t)p[3] << 24;
 }
@@ -47,14 +47,27 @@ static inline int32_t to_signed(uint32_t bits) {
 }
 
 static inline int32_t word(const uint8_t *words, int32_t index) {
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__ARM_FEATURE_UNALIGNED)) && !defined(__ARM_BIG_ENDIAN)
+    int32_t x;
+    __builtin_memcpy(&x, words + 4 * (size_t)index, 4); /* one load */
+    return x;
+#else
     return to_signed(unsigned_word(words + 4 * (size_t)index));
+#endif
 }
 
 /* A right shift that rounds down, which C leaves to the compiler for negative numbers. */
-static inline int64_t shift_down(int64_t x, int32_t bits) { return x < 0 ? ~(~x >> bits) : x >> bits; }
+static inline int64_t shift_down(int64_t x, int32_t bits) {
+    return INT64_C(-1) >> 1 == -1 || x >= 0 ? x >> bits : ~(~x >> bits);
+}
+
+static inline int32_t shift_word(int32_t x, int32_t bits) { /* the same, by at most 31 */
+    return INT32_C(-1) >> 1 == -1 || x >= 0 ? x >> bits : ~(~x >> bits);
+}
 
 static inline int32_t clamp(int64_t x, int32_t limit) {
-    return x > limit ? limit : x < -limit ? -limit : (int32_t)x;
+    if ((uint64_t)x + (uint32_t)limit <= 2 * (uint32_t)limit) return (int32_t)x; /* both bounds in one test */
+    return x < 0 ? -limit : limit;
 }
 
 /* icaedge_math.c */
@@ -70,6 +83,6 @@ void icaedge_next(stage *s);
 void icaedge_find(stage *s, const icaedge_model *model, int32_t value);
 
 /* icaedge_stages.c */
-void icaedge_run_stage(const icaedge_engine *engine, const stage *s, bool reset, bool ready);
+void icaedge_run_stage(const icaedge_engine *engine, const stage *s, const stage *source, bool reset, bool ready);
 
 #endif

@@ -1,8 +1,9 @@
 /* The stages. Values are 32 bits and sums 64; `icaedge_check` has shown that no sum can overflow.
  * edge/engines/fixed/ in icaedge defines their bits, under the same names. */
-#include "icaedge_internal.h"
+#include "icaedge_products.h"
 
 #define LOG2E INT64_C(1549082005) /* Q30 */
+#define BINS_AT_ONCE 32
 
 /* What a stage works on: x is its source's value, y its own. */
 typedef struct {
@@ -12,105 +13,130 @@ typedef struct {
 } job;
 
 /* The arena is 32-bit words, so a 64-bit number is kept as two. */
-static int64_t load_wide(const int32_t *words, int32_t index) {
-    return words[2 * index + 1] * (INT64_C(1) << 32) + (uint32_t)words[2 * index];
+static uint64_t load_bits(const int32_t *words, int32_t index) {
+    const int32_t *pair = words + 2 * index;
+    return (uint64_t)(uint32_t)pair[1] << 32 | (uint32_t)pair[0];
 }
 
-static void store_wide(int32_t *words, int32_t index, int64_t x) {
-    words[2 * index] = to_signed((uint32_t)x);
-    words[2 * index + 1] = (int32_t)shift_down(x, 32);
+static void store_bits(int32_t *words, int32_t index, uint64_t bits) {
+    int32_t *pair = words + 2 * index;
+    pair[0] = to_signed((uint32_t)bits);
+    pair[1] = to_signed((uint32_t)(bits >> 32));
 }
 
-/* Row `row` of the tensor, from column `first` on, times `count` numbers that lie `stride` apart. */
-static int64_t dot(const tensor *t, int32_t row, int32_t first, const int32_t *x, int32_t count, int32_t stride) {
-    const uint8_t *weights = t->data + 4 * (row * t->inputs + first);
-    int64_t sum = 0;
-    for (int32_t i = 0; i < count; i++) sum += (int64_t)word(weights, i) * x[i * stride];
-    return sum;
+static int64_t to_wide(uint64_t bits) { return bits <= INT64_MAX ? (int64_t)bits : -(int64_t)~bits - 1; }
+
+static int64_t load_wide(const int32_t *words, int32_t index) { return to_wide(load_bits(words, index)); }
+
+static void store_wide(int32_t *words, int32_t index, int64_t x) { store_bits(words, index, (uint64_t)x); }
+
+static const uint8_t *row_of(const tensor *t, int32_t row) { return t->data + 4 * row * t->inputs; }
+
+/* A pooling stage's ring has a slot for each of the last `blocks` blocks, which holds the running totals up to that
+ * block, modulo 2^64. So a sum over the ring is one subtraction, however long the ring is. */
+typedef struct {
+    const int32_t *newest;
+    int32_t *oldest;
+} ring;
+
+static ring turn_ring(const job *j, int32_t numbers) {
+    int32_t newest = *j->counter, oldest = newest + 1 < word(j->s->settings, 0) ? newest + 1 : 0;
+    ring r = {j->state + 2 * newest * numbers, j->state + 2 * oldest * numbers};
+    *j->counter = oldest;
+    return r;
 }
 
 /* Put number `index` of this block in the ring, and return its sum over the last `blocks` blocks. */
-static int64_t pool(const job *j, int32_t index, int64_t x) {
-    int32_t blocks = word(j->s->settings, 0);
-    int64_t total = 0;
-    store_wide(j->state, index * blocks + *j->counter, x);
-    for (int32_t slot = 0; slot < blocks; slot++) total += load_wide(j->state, index * blocks + slot);
-    return total;
+static inline int64_t pool(ring r, int32_t index, int64_t x) {
+    uint64_t total = load_bits(r.newest, index) + (uint64_t)x, before = load_bits(r.oldest, index);
+    store_bits(r.oldest, index, total);
+    return to_wide(total - before);
 }
 
-static void turn_ring(const job *j) { *j->counter = (*j->counter + 1) % word(j->s->settings, 0); }
+/* ln(x + least) + offset, from three settings: the floor's mantissa and left shift, and the offset. */
+typedef struct {
+    int64_t least;
+    int32_t offset;
+} log_floor;
 
-/* ln(x + floor) + offset, from three settings: the floor's mantissa and left shift, and the offset. */
-static int32_t floored_log(const stage *s, int32_t first, int64_t x) {
-    int64_t least = (int64_t)word(s->settings, first) << word(s->settings, first + 1);
-    return icaedge_log(x + least) + word(s->settings, first + 2);
+static log_floor floor_from(const stage *s, int32_t first) {
+    log_floor f = {(int64_t)word(s->settings, first) << word(s->settings, first + 1), word(s->settings, first + 2)};
+    return f;
 }
+
+static int32_t floored_log(log_floor f, int64_t x) { return icaedge_log(x + f.least) + f.offset; }
 
 static void spatial(const job *j) {
     const tensor *t = j->s->tensors;
-    int32_t columns = j->s->columns, shift = j->source->frac + t->frac - j->s->frac, *y = j->y;
+    int32_t columns = j->s->columns, shift = j->source->frac + t->frac - j->s->frac;
     for (int32_t row = 0; row < j->s->rows; row++) {
-        for (int32_t column = 0; column < columns; column++) {
-            *y++ = clamp(shift_down(dot(t, row, 0, j->x + column, t->inputs, columns), shift), LIMIT);
-        }
+        weigh_columns(j->y + row * columns, row_of(t, row), j->x, t->inputs, columns, shift);
     }
 }
 
 static void block_filter(const job *j, bool reset) {
     const tensor *t = j->s->tensors;
-    int32_t samples = j->source->columns, outputs = j->s->columns, order = t->inputs - samples;
-    int32_t *before = j->state + j->s->rows * order;
-    for (int32_t row = 0; row < j->s->rows; row++) {
-        int32_t *state = j->state + row * order, *y = j->y + row * outputs;
-        int32_t first = row / (j->s->rows / t->groups) * t->outputs;
-        for (int32_t i = 0; i < order; i++) before[i] = reset ? 0 : state[i];
-        for (int32_t i = 0; i < t->outputs; i++) {
-            int64_t sum = dot(t, first + i, 0, j->x + row * samples, samples, 1);
-            sum += dot(t, first + i, samples, before, order, 1);
-            *(i < outputs ? &y[i] : &state[i - outputs]) = clamp(shift_down(sum, t->frac), LIMIT);
-        }
+    int32_t rows = j->s->rows, samples = j->source->columns, outputs = j->s->columns, order = t->inputs - samples;
+    int32_t *next = j->state + rows * order;
+    for (int32_t i = 0; reset && i < rows * order; i++) j->state[i] = 0;
+    for (int32_t row = 0; row < rows; row++) {
+        int32_t *state = j->state + row * order, first = row / (rows / t->groups) * t->outputs;
+        span block = {j->x + row * samples, samples}, before = {state, order};
+        weigh_rows(next, order, row_of(t, first + outputs), block, before, t->frac, LIMIT);
+        weigh_rows(j->y + row * outputs, outputs, row_of(t, first), block, before, t->frac, LIMIT);
+        for (int32_t i = 0; i < order; i++) state[i] = next[i];
     }
 }
 
 static void window(const job *j) {
-    int32_t columns = j->s->columns, step = j->source->columns, kept = columns - step;
+    int32_t columns = j->s->columns, step = j->source->columns, kept = columns > step ? columns - step : 0;
     for (int32_t row = 0; row < j->s->rows; row++) {
         int32_t *y = j->y + row * columns;
-        for (int32_t i = 0; i < columns; i++) y[i] = i < kept ? y[i + step] : j->x[row * step + i - kept];
+        for (int32_t i = 0; i < kept; i++) y[i] = y[i + step];
+        for (int32_t i = kept; i < columns; i++) y[i] = j->x[(row + 1) * step - columns + i];
     }
 }
 
 static void spectrum(const job *j) {
     const stage *s = j->s;
-    int32_t samples = j->source->columns, shift = word(s->settings, 4);
+    int32_t bins = s->columns, samples = j->source->columns, shift = word(s->settings, 4);
     int32_t limit = (INT32_C(1) << icaedge_square_bits(2 * word(s->settings, 0))) - 1;
-    for (int32_t i = 0; i < s->size; i++) {
-        const int32_t *x = j->x + i / s->columns * samples;
-        int64_t squares = 0;
-        for (int32_t wave = i % s->columns; wave < 2 * s->columns; wave += s->columns) {
-            int64_t part = clamp(shift_down(dot(s->tensors, wave, 0, x, samples, 1), shift), limit);
-            squares += part * part;
+    ring r = turn_ring(j, s->size);
+    log_floor f = floor_from(s, 1);
+    for (int32_t row = 0; row < s->rows; row++) {
+        span x = {j->x + row * samples, samples};
+        for (int32_t bin = 0; bin < bins; bin += BINS_AT_ONCE) {
+            int32_t count = bins - bin < BINS_AT_ONCE ? bins - bin : BINS_AT_ONCE, at = row * bins + bin;
+            int32_t *y = j->y + at, sines[BINS_AT_ONCE]; /* y holds the cosines' parts meanwhile */
+            weigh_rows(y, count, row_of(s->tensors, bin), x, NOTHING, shift, limit);
+            weigh_rows(sines, count, row_of(s->tensors, bins + bin), x, NOTHING, shift, limit);
+            for (int32_t i = 0; i < count; i++) {
+                y[i] = floored_log(f, pool(r, at + i, (int64_t)y[i] * y[i] + (int64_t)sines[i] * sines[i]));
+            }
         }
-        j->y[i] = floored_log(s, 1, pool(j, i, squares));
     }
-    turn_ring(j);
+}
+
+/* The sum of a[i] b[i], both shifted down first. */
+static int64_t shifted_dot(const int32_t *a, const int32_t *b, int32_t count, int32_t shift) {
+    int64_t sum = 0;
+    for (int32_t i = 0; i < count; i++) sum += (int64_t)shift_word(a[i], shift) * shift_word(b[i], shift);
+    return sum;
 }
 
 static void power(const job *j) {
     int32_t samples = j->source->columns, shift = 31 - icaedge_square_bits(samples * word(j->s->settings, 0));
+    ring r = turn_ring(j, j->s->rows);
+    log_floor f = floor_from(j->s, 1);
     for (int32_t row = 0; row < j->s->rows; row++) {
-        int64_t squares = 0;
-        for (int32_t i = row * samples; i < (row + 1) * samples; i++) {
-            int32_t x = (int32_t)shift_down(j->x[i], shift);
-            squares += (int64_t)x * x;
-        }
-        j->y[row] = floored_log(j->s, 1, pool(j, row, squares));
+        const int32_t *x = j->x + row * samples;
+        j->y[row] = floored_log(f, pool(r, row, shifted_dot(x, x, samples, shift)));
     }
-    turn_ring(j);
 }
 
 static void moment(const job *j) {
     int32_t samples = j->source->columns;
+    ring r = turn_ring(j, j->s->rows);
     for (int32_t row = 0; row < j->s->rows; row++) {
         int64_t slope = word(j->s->tensors[0].data, row), start = word(j->s->tensors[1].data, row), sum = 0;
         for (int32_t i = row * samples; i < (row + 1) * samples; i++) {
@@ -118,9 +144,8 @@ static void moment(const job *j) {
             int64_t rise = shift_down(slope * icaedge_log(size ? size : 1), LOG_FRAC + ALPHA_FRAC - DEPTH_FRAC);
             sum += icaedge_decay(start > rise ? start - rise : 0, MOMENT_TOP);
         }
-        j->y[row] = clamp(pool(j, row, sum) / (samples * word(j->s->settings, 0)), LIMIT);
+        j->y[row] = clamp(pool(r, row, sum) / (samples * word(j->s->settings, 0)), LIMIT);
     }
-    turn_ring(j);
 }
 
 /* Gauss-Jordan elimination of `order` equations, whose right-hand side, last, becomes the solution in Q26. */
@@ -140,15 +165,17 @@ static void eliminate(int32_t system[MAX_ORDER][MAX_ORDER + 1], int32_t order) {
 static void autoregression(const job *j) {
     int32_t size = j->s->columns, order = size - 1, count = j->source->columns - order, last = size * size - 1;
     int32_t shift = 31 - icaedge_square_bits(2 * count * word(j->s->settings, 0));
+    ring r = turn_ring(j, j->s->size * size);
     for (int32_t row = 0; row < j->s->rows; row++) {
         const int32_t *x = j->x + row * j->source->columns;
         int64_t products[(MAX_ORDER + 1) * (MAX_ORDER + 1)], top = 0;
         int32_t system[MAX_ORDER][MAX_ORDER + 1];
-        for (int32_t a = 0; a < size; a++) {
-            for (int32_t b = a; b < size; b++) {
-                int64_t sum = 0;
-                for (int32_t i = 0; i < count; i++) sum += shift_down(x[a + i], shift) * shift_down(x[b + i], shift);
-                products[a * size + b] = products[b * size + a] = pool(j, (row * size + a) * size + b, sum);
+        for (int32_t lag = 0; lag < size; lag++) {
+            int64_t sum = shifted_dot(x, x + lag, count, shift);
+            for (int32_t a = 0, b = lag;; a++, b++) { /* down a diagonal, each sum gains one term and loses one */
+                products[a * size + b] = products[b * size + a] = pool(r, (row * size + a) * size + b, sum);
+                if (b == order) break;
+                sum += shifted_dot(x + a + count, x + b + count, 1, shift) - shifted_dot(x + a, x + b, 1, shift);
             }
         }
         for (int32_t i = 0; i <= last; i += size + 1) {
@@ -168,11 +195,11 @@ static void autoregression(const job *j) {
         j->y[row * size] = INT32_C(1) << AR_FRAC;
         for (int32_t a = 0; a < order; a++) j->y[row * size + a + 1] = -system[a][order];
     }
-    turn_ring(j);
 }
 
 static void logarithm(const job *j) {
-    for (int32_t i = 0; i < j->s->size; i++) j->y[i] = floored_log(j->s, 0, j->x[i] > 0 ? j->x[i] : 0);
+    log_floor f = floor_from(j->s, 0);
+    for (int32_t i = 0; i < j->s->size; i++) j->y[i] = floored_log(f, j->x[i] > 0 ? j->x[i] : 0);
 }
 
 static void running_mean(const job *j, bool ready) {
@@ -189,9 +216,15 @@ static void running_mean(const job *j, bool ready) {
 static void affine(const job *j) {
     const tensor *t = j->s->tensors;
     int32_t shift = j->source->frac + t->frac - j->s->frac;
-    for (int32_t i = 0; i < j->s->size; i++) {
-        int64_t sum = dot(t, i, 0, j->x + i / t->outputs * t->inputs, t->inputs, 1);
-        j->y[i] = clamp(shift_down(sum, shift) + word(t[1].data, i), LIMIT);
+    for (int32_t group = 0; group < t->groups; group++) {
+        span x = {j->x + group * t->inputs, t->inputs};
+        for (int32_t i = group * t->outputs, end = i + t->outputs; i < end;) {
+            int64_t sums[TILE];
+            int32_t count = end - i < TILE ? 1 : TILE;
+            if (count == TILE) rows_tile(sums, row_of(t, i), 4 * t->inputs, x, NOTHING);
+            else sums[0] = dot(row_of(t, i), x.x, x.count, 1);
+            for (int32_t k = 0; k < count; k++, i++) j->y[i] = clamp(shift_down(sums[k], shift) + word(t[1].data, i), LIMIT);
+        }
     }
 }
 
@@ -208,7 +241,7 @@ static void kernel_sum(const job *j) {
             point[i] = clamp(shift_down(j->x[group * inputs + i] * scale, point_shift), CENTRE_LIMIT);
         }
         for (int32_t c = 0; c < count; c++) {
-            const uint8_t *centre = t[1].data + 4 * (group * count + c) * inputs;
+            const uint8_t *centre = row_of(&t[1], group * count + c);
             int64_t depth = 0;
             for (int32_t i = 0; i < inputs; i++) {
                 int32_t offset = point[i] - word(centre, i);
@@ -223,7 +256,7 @@ static void kernel_sum(const job *j) {
             total += kernels[c];
         }
         for (int32_t i = group * outputs; i < (group + 1) * outputs; i++) {
-            int64_t sum = dot(&t[2], i, 0, kernels, count, 1);
+            int64_t sum = dot(row_of(&t[2], i), kernels, count, 1);
             j->y[i] = clamp(shift_down(normalise ? icaedge_divide(sum, total) : sum, shift) + word(t[3].data, i), LIMIT);
         }
     }
@@ -265,7 +298,7 @@ static void vote(const job *j) {
     const tensor *t = j->s->tensors;
     int32_t members = t->inputs, classes = j->s->columns;
     for (int32_t i = 0; i < classes; i++) {
-        int64_t sum = dot(t, 0, 0, j->x + i, members, classes);
+        int64_t sum = dot(t->data, j->x + i, members, classes);
         for (int32_t member = 0; member < members; member++) {
             if (first_largest(j->x + member * classes, classes) != i) continue;
             sum += word(t->data, members + member) * (INT64_C(1) << j->s->frac);
@@ -279,17 +312,15 @@ static void join(const job *j, const icaedge_engine *engine) {
     for (int32_t k = 0; k < j->s->setting_count; k++) {
         stage part;
         icaedge_find(&part, engine->model, word(j->s->settings, k));
-        for (int32_t i = 0; i < part.size; i++) {
-            *y++ = (int32_t)shift_down(engine->arena[part.place + i], part.frac - j->s->frac);
-        }
+        const int32_t *x = engine->arena + part.place;
+        int32_t shift = part.frac - j->s->frac < 31 ? part.frac - j->s->frac : 31;
+        for (int32_t i = 0, size = part.size; i < size; i++) *y++ = shift_word(x[i], shift);
     }
 }
 
-void icaedge_run_stage(const icaedge_engine *engine, const stage *s, bool reset, bool ready) {
-    stage source;
-    icaedge_find(&source, engine->model, s->source);
+void icaedge_run_stage(const icaedge_engine *engine, const stage *s, const stage *source, bool reset, bool ready) {
     int32_t *y = engine->arena + s->place;
-    job j = {s, &source, engine->arena + source.place, y, y + s->size, y + s->size + 1};
+    job j = {s, source, engine->arena + source->place, y, y + s->size, y + s->size + 1};
     switch (s->kind) {
     case SPATIAL: spatial(&j); break;
     case FILTER: block_filter(&j, reset); break;

@@ -1,0 +1,51 @@
+/* The kernel as one unit, so that it can be inlined throughout, with what engine.py needs around it. */
+#include "icaedge.c"
+#include "icaedge_file.c"
+#include "icaedge_math.c"
+#include "icaedge_stages.c"
+
+#define EXPORTED __attribute__((visibility("default")))
+
+/* engine.py mirrors this, and owns every array. */
+typedef struct {
+    const double *samples_uv;
+    int32_t *block;
+    double *probabilities;
+    icaedge_model model;
+    icaedge_engine engine;
+} host;
+
+/* Checks the file. For each value, `places` gets where its output starts, its size, and where its state ends. */
+EXPORTED int host_open(host *h, const uint8_t *params, size_t bytes, int32_t *places) {
+    icaedge_status status = icaedge_check(&h->model, params, bytes);
+    if (status != ICAEDGE_OK) return (int)status;
+    h->engine.model = &h->model;
+    stage s;
+    for (icaedge_find(&s, &h->model, 0);; icaedge_next(&s)) {
+        *places++ = s.place;
+        *places++ = s.size;
+        *places++ = (int32_t)arena_end(&s);
+        if (s.value == h->model.stages) return 0;
+    }
+}
+
+/* Microvolts to Q10, as `quantise_input` does it. False if one of them is not finite. */
+static bool quantise(int32_t *block, const double *samples_uv, int32_t count) {
+    int finite = 1;
+    for (int32_t i = 0; i < count; i++) finite &= samples_uv[i] - samples_uv[i] == 0;
+    for (int32_t i = 0; finite && i < count; i++) {
+        double x = __builtin_rint(samples_uv[i] * (1 << ICAEDGE_INPUT_FRAC));
+        x = x < INPUT_LIMIT ? x : INPUT_LIMIT;
+        block[i] = (int32_t)(x > -INPUT_LIMIT ? x : -INPUT_LIMIT);
+    }
+    return finite;
+}
+
+/* `samples_uv` to `probabilities`. Returns whether there are any. */
+EXPORTED int host_step(host *h, int valid, int reset) {
+    const icaedge_model *model = &h->model;
+    valid = valid && quantise(h->block, h->samples_uv, model->channels * model->hop);
+    const int32_t *p = icaedge_step(&h->engine, h->block, valid, reset);
+    for (int32_t i = 0; p && i < model->classes; i++) h->probabilities[i] = __builtin_ldexp(p[i], -model->probability_frac);
+    return p != NULL;
+}
