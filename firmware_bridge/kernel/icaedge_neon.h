@@ -3,12 +3,12 @@
 
 #define TILE 4
 
-static inline int64x2_t add_products(int64x2_t sums, const uint8_t *weights, int32x4_t x) {
+INLINE int64x2_t add_products(int64x2_t sums, const uint8_t *weights, int32x4_t x) {
     int32x4_t w = vreinterpretq_s32_u8(vld1q_u8(weights)); /* as bytes, which need no alignment */
     return vmlal_s32(vmlal_s32(sums, vget_low_s32(w), vget_low_s32(x)), vget_high_s32(w), vget_high_s32(x));
 }
 
-static inline void add_span(int64x2_t *parts, const uint8_t *weights, ptrdiff_t row_bytes, span part) {
+INLINE void add_span(int64x2_t *parts, const uint8_t *weights, ptrdiff_t row_bytes, span part) {
     int32_t i = 0;
     for (; i + 4 <= part.count; i += 4, weights += 16) {
         int32x4_t x = vld1q_s32(part.x + i);
@@ -21,11 +21,11 @@ static inline void add_span(int64x2_t *parts, const uint8_t *weights, ptrdiff_t 
 }
 
 /* (a0 + a1, b0 + b1) */
-static inline int64x2_t add_pairs(int64x2_t a, int64x2_t b) {
+INLINE int64x2_t add_pairs(int64x2_t a, int64x2_t b) {
     return vaddq_s64(vcombine_s64(vget_low_s64(a), vget_low_s64(b)), vcombine_s64(vget_high_s64(a), vget_high_s64(b)));
 }
 
-static inline void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_bytes, span first, span second) {
+INLINE void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_bytes, span first, span second) {
     int64x2_t zero = vdupq_n_s64(0), parts[TILE] = {zero, zero, zero, zero};
     add_span(parts, weights, row_bytes, first);
     add_span(parts, weights + 4 * first.count, row_bytes, second);
@@ -33,7 +33,7 @@ static inline void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_
     vst1q_s64(sums + 2, add_pairs(parts[2], parts[3]));
 }
 
-static inline void columns_tile(int64_t *sums, const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride) {
+INLINE void columns_tile(int64_t *sums, const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride) {
     int64x2_t zero = vdupq_n_s64(0), parts[TILE] = {zero, zero, zero, zero};
     for (int32_t i = 0; i < count; i++) {
         const int32_t weight = word(weights, i), *row = x + (ptrdiff_t)i * stride;
@@ -42,7 +42,7 @@ static inline void columns_tile(int64_t *sums, const uint8_t *weights, const int
     for (int pair = 0; pair < TILE; pair++) vst1q_s64(sums + 2 * pair, parts[pair]);
 }
 
-static inline void narrow_tile(int32_t *y, const int64_t *sums, int32_t shift, int32_t limit) {
+INLINE void narrow_tile(int32_t *y, const int64_t *sums, int32_t shift, int32_t limit) {
     int64x2_t down = vdupq_n_s64(-shift);
     int32x2_t low = vqmovn_s64(vshlq_s64(vld1q_s64(sums), down)), high = vqmovn_s64(vshlq_s64(vld1q_s64(sums + 2), down));
     vst1q_s32(y, vmaxq_s32(vminq_s32(vcombine_s32(low, high), vdupq_n_s32(limit)), vdupq_n_s32(-limit)));

@@ -10,6 +10,12 @@
 
 #include "icaedge_internal.h"
 
+#ifdef __GNUC__ /* a tile's sums stay in registers only if all its parts are inlined */
+#define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static inline
+#endif
+
 typedef struct {
     const int32_t *x;
     int32_t count;

@@ -2,32 +2,47 @@
  * product there is one load, a share of another, and one long multiply-accumulate (SMLAL). */
 #define TILE 2
 
-static inline int64_t add_product(int64_t sum, int32_t a, int32_t b) { return sum + (int64_t)a * b; }
+INLINE int64_t add_product(int64_t sum, int32_t a, int32_t b) {
+#if defined(__GNUC__) && defined(__ARM_ARCH_7EM__) && !defined(__ARM_BIG_ENDIAN)
+    /* Volatile keeps the terms in order. GCC would regroup them, and run out of registers. */
+    __asm__ volatile("smlal %Q0, %R0, %1, %2" : "+r"(sum) : "r"(a), "r"(b));
+    return sum;
+#else
+    return sum + (int64_t)a * b;
+#endif
+}
 
-static inline void add_column(int64_t *sums, const uint8_t *upper, const uint8_t *lower, const int32_t *x, int32_t i) {
+INLINE void add_column(int64_t *sums, const uint8_t *upper, const uint8_t *lower, const int32_t *x, int32_t i) {
     sums[0] = add_product(sums[0], word(upper, i), x[i]);
     sums[1] = add_product(sums[1], word(lower, i), x[i]);
 }
 
-static inline void add_span(int64_t *sums, const uint8_t *upper, int32_t row_bytes, span part) {
-    const uint8_t *lower = upper + row_bytes;
-    const int32_t *x = part.x;
-    for (int32_t left = part.count / 4; left; left--, x += 4, upper += 16, lower += 16) {
-        add_column(sums, upper, lower, x, 0);
-        add_column(sums, upper, lower, x, 1);
-        add_column(sums, upper, lower, x, 2);
-        add_column(sums, upper, lower, x, 3);
-    }
-    for (int32_t i = 0; i < part.count % 4; i++) add_column(sums, upper, lower, x, i);
+INLINE void add_four(int64_t *sums, const uint8_t *upper, const uint8_t *lower, const int32_t *x, int32_t i) {
+    add_column(sums, upper, lower, x, i);
+    add_column(sums, upper, lower, x, i + 1);
+    add_column(sums, upper, lower, x, i + 2);
+    add_column(sums, upper, lower, x, i + 3);
 }
 
-static inline void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_bytes, span first, span second) {
+INLINE void add_span(int64_t *sums, const uint8_t *upper, int32_t row_bytes, span part) {
+    if (!part.count) return;
+    const uint8_t *lower = upper + row_bytes;
+    const int32_t *x = part.x, *eights = x + (part.count & ~7);
+    for (; x != eights; x += 8, upper += 32, lower += 32) {
+        add_four(sums, upper, lower, x, 0);
+        add_four(sums, upper, lower, x, 4);
+    }
+    if (part.count & 4) add_four(sums, upper, lower, x, 0);
+    for (int32_t i = part.count & 4; i < (part.count & 7); i++) add_column(sums, upper, lower, x, i);
+}
+
+INLINE void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_bytes, span first, span second) {
     sums[0] = sums[1] = 0;
     add_span(sums, weights, row_bytes, first);
     add_span(sums, weights + 4 * first.count, row_bytes, second);
 }
 
-static inline void columns_tile(int64_t *sums, const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride) {
+INLINE void columns_tile(int64_t *sums, const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride) {
     sums[0] = sums[1] = sums[2] = sums[3] = 0;
     for (int32_t i = 0; i < count; i++) {
         const int32_t weight = word(weights, i), *row = x + i * stride;
@@ -38,7 +53,7 @@ static inline void columns_tile(int64_t *sums, const uint8_t *weights, const int
     }
 }
 
-static inline void narrow_tile(int32_t *y, const int64_t *sums, int32_t shift, int32_t limit) {
+INLINE void narrow_tile(int32_t *y, const int64_t *sums, int32_t shift, int32_t limit) {
     y[0] = clamp(shift_down(sums[0], shift), limit);
     y[1] = clamp(shift_down(sums[1], shift), limit);
 }

@@ -1,4 +1,5 @@
 /* The kernel as one unit, so that it can be inlined throughout, with what engine.py needs around it. */
+#define ICAEDGE_TABLES
 #include "icaedge.c"
 #include "icaedge_file.c"
 #include "icaedge_math.c"
@@ -14,6 +15,13 @@ typedef struct {
     icaedge_model model;
     icaedge_engine engine;
 } host;
+
+__attribute__((constructor)) static void fill_tables(void) {
+    for (int32_t u = 0; u < STEPS; u++) {
+        log_table[u] = log_one_plus(u);
+        half_power_table[u] = half_power(u);
+    }
+}
 
 /* Checks the file. For each value, `places` gets where its output starts, its size, and where its state ends. */
 EXPORTED int host_open(host *h, const uint8_t *params, size_t bytes, int32_t *places) {
