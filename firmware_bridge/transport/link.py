@@ -2,17 +2,22 @@
 
 import contextlib
 import logging
+import select
 import time
 
 from firmware_bridge.amplifiers import SerialAmplifier
 from firmware_bridge.amplifiers.description import warn_once
 from firmware_bridge.protocol.decoding import Chunk
+from firmware_bridge.transport.pace import Pace
 from firmware_bridge.transport.port import READ_TIMEOUT_S, Disconnected, Port
 
 log = logging.getLogger(__name__)
 
-_LONGEST_NAP_S = 0.012  # bounds the delay after a block's last byte, however the bytes are bunched
-_FLOOD_BYTES = 1024  # after a read this large, a nap could let the system's 4 kB buffer fill
+_EARLY_S = 0.002  # waking before bytes are due is how a forecast that is too late gets corrected
+_OVERDUE_S = 0.02  # bytes that are later than this are not about to come
+_BLIND_NAP_S = 0.012  # with no forecast, this bounds the delay after a block's last byte
+_BUFFER_BYTES = 2048  # half of what the system holds for a port; no sleep lets more gather
+_FLOOD_BYTES = 1024  # a read this large may come from a sender that would fill the rest during a blind nap
 _PAUSE_S = 0.15  # longer than the spacing of any adapter's bursts
 _LONGEST_STALL_S = 0.5  # without a counter, a longer silence is taken for a loss
 _CYCLE_SHARE = 0.75  # of a counter cycle; a shorter silence cannot have hidden a whole one
@@ -41,6 +46,7 @@ class Link:
         self._quiet_s = 0.0  # since the last byte
         self._pause_s = 0.0  # the longest since the last chunk
         self._bytes_per_s = amplifier.rate_hz * amplifier.bytes_per_sample
+        self._pace = Pace(self._bytes_per_s)
         cycle = amplifier.cycle_samples
         self._suspect_s = _CYCLE_SHARE * cycle / amplifier.rate_hz if cycle else _LONGEST_STALL_S
         self._rate_reported = False
@@ -110,12 +116,15 @@ class Link:
         port, data = self._port, b""
         try:
             while True:
+                slept_s = self._wait(needed - len(data), deadline)
                 looked_at = time.monotonic()
-                piece = port.read(port.in_waiting or 1)
+                piece = self._take(at_least=1)
                 now = time.monotonic()
                 if piece:
                     data += piece
-                    pause_s, self._last_byte_at, self._quiet_s = self._quiet_s, now, 0.0
+                    pause_s, self._quiet_s = self._quiet_s, 0.0
+                    # If the stream stopped during the sleep, the bytes that are missing show when.
+                    self._last_byte_at = min(max(self._pace.due_at(0), now - slept_s), now)
                     if pause_s >= self._suspect_s:
                         backlog, pause_s = self._backlog(pause_s - len(piece) / self._bytes_per_s)
                         data += backlog
@@ -126,12 +135,40 @@ class Link:
                 if len(data) >= needed or (data and self._quiet_s > _PAUSE_S):
                     return data
                 if now >= deadline:
-                    return data + port.read(port.in_waiting)
-                if 0 < len(piece) < _FLOOD_BYTES and (missing := needed - len(data) - port.in_waiting) > 0:
-                    time.sleep(min(missing / self._bytes_per_s, _LONGEST_NAP_S))
+                    return data + self._take(at_least=0)
+                missing = needed - len(data)
+                blind = 0 < len(piece) < _FLOOD_BYTES and now > self._pace.due_at(missing) + _OVERDUE_S
+                if blind and (missing := missing - port.in_waiting) > 0:
+                    time.sleep(min(missing / self._bytes_per_s, _BLIND_NAP_S))
         except OSError as error:
             self._failure = error
             return data
+
+    def _wait(self, missing: int, deadline: float) -> float:
+        """Sleep until `missing` bytes are due, or else until any come. Returns the time slept without listening.
+
+        Neither outlasts the moment at which silence would be a pause, so none is noticed late.
+        """
+        if self._last_byte_at is None or (waiting := self._port.in_waiting) >= missing:
+            return 0.0
+        now, until = time.monotonic(), min(deadline, self._last_byte_at + _PAUSE_S)
+        due_at = self._pace.due_at(missing) - _EARLY_S
+        sleep_s = min(due_at - now, until - now, (_BUFFER_BYTES - waiting) / self._bytes_per_s)
+        if sleep_s > _EARLY_S:
+            time.sleep(sleep_s)
+            return sleep_s
+        if not waiting and until - now > READ_TIMEOUT_S:
+            with contextlib.suppress(
+                OSError, TypeError, ValueError
+            ):  # a port that is no file polls in its `read`
+                select.select([self._port], [], [], until - now - READ_TIMEOUT_S)
+        return 0.0
+
+    def _take(self, at_least: int) -> bytes:
+        piece = self._port.read(self._port.in_waiting or at_least)
+        if piece:
+            self._pace.note(len(piece), time.monotonic())
+        return piece
 
     def _backlog(self, behind_s: float) -> tuple[bytes, float]:
         """What follows a long silence at once, and the seconds of the stream that are then still missing.
@@ -141,7 +178,7 @@ class Link:
         data, started, missing_s = b"", time.monotonic(), behind_s
         with contextlib.suppress(OSError):  # the next read meets it again
             while missing_s >= self._suspect_s and (waited_s := time.monotonic() - started) < _BACKLOG_S:
-                data += self._port.read(self._port.in_waiting or 1)
+                data += self._take(at_least=1)
                 missing_s = behind_s + waited_s - len(data) / self._bytes_per_s
         self._last_byte_at, self._rate_since = time.monotonic(), None
         return data, missing_s
