@@ -98,6 +98,7 @@ class Link:
             if fresh:
                 fresh[0] = fresh[0]._replace(lost=fresh[0].lost + self._unseen_loss(fresh))
                 self._measure_rate(fresh)
+                self._pace.note_lost(self.amplifier.bytes_per_sample * sum(chunk.lost for chunk in fresh))
                 chunks += fresh
                 samples -= sum(chunk.samples_uv.shape[1] + chunk.lost for chunk in fresh)
             if time.monotonic() >= deadline:
@@ -147,21 +148,26 @@ class Link:
     def _wait(self, missing: int, deadline: float) -> float:
         """Sleep until `missing` bytes are due, or else until any come. Returns the time slept without listening.
 
-        Neither outlasts the moment at which silence would be a pause, so none is noticed late.
+        No sleep is long enough to fill the port's buffer, or to hide the loss of a whole counter cycle.
         """
-        if self._last_byte_at is None or (waiting := self._port.in_waiting) >= missing:
+        if (waiting := self._port.in_waiting) >= missing:
             return 0.0
-        now, until = time.monotonic(), min(deadline, self._last_byte_at + _PAUSE_S)
-        due_at = self._pace.due_at(missing) - _EARLY_S
-        sleep_s = min(due_at - now, until - now, (_BUFFER_BYTES - waiting) / self._bytes_per_s)
-        if sleep_s > _EARLY_S:
-            time.sleep(sleep_s)
-            return sleep_s
-        if not waiting and until - now > READ_TIMEOUT_S:
-            with contextlib.suppress(
-                OSError, TypeError, ValueError
-            ):  # a port that is no file polls in its `read`
-                select.select([self._port], [], [], until - now - READ_TIMEOUT_S)
+        now = time.monotonic()
+        if self._last_byte_at is not None:
+            wake_at = min(
+                self._pace.due_at(missing) - _EARLY_S, self._last_byte_at + self._suspect_s, deadline
+            )
+            sleep_s = min(wake_at - now, (_BUFFER_BYTES - waiting) / self._bytes_per_s)
+            if sleep_s > _EARLY_S:
+                time.sleep(sleep_s)
+                return sleep_s
+        until = deadline - READ_TIMEOUT_S  # which the next read adds
+        if not waiting and until > now:
+            # A port that is no file cannot be waited on, and polls in its `read`.
+            with contextlib.suppress(OSError, TypeError, ValueError):
+                select.select([self._port], [], [], until - now)
+                if self._last_byte_at is not None:
+                    self._quiet_s = min(time.monotonic(), until) - self._last_byte_at
         return 0.0
 
     def _take(self, at_least: int) -> bytes:

@@ -160,6 +160,9 @@ class Scripted:
             raise OSError(errno.EIO, "gone")
         return len(self.unread)
 
+    def select(self, readers, writers, errors, timeout_s):
+        self.sleep(min(timeout_s, self.arrivals[0][0] - self.now + 1e-9))
+
     def read(self, size):
         if size and not self.in_waiting:
             self.sleep(min(port.READ_TIMEOUT_S, self.arrivals[0][0] - self.now + 1e-9))
@@ -176,28 +179,70 @@ def scripted_link(monkeypatch, amplifier, data, times):
     )
     monkeypatch.setattr(link, "time", line)
     monkeypatch.setattr(type(amplifier), "connect", lambda *_: line)
+    monkeypatch.setattr(link, "select", line)
     monkeypatch.setattr(type(amplifier), "start", lambda *_: None)
     return line, Link("scripted", amplifier)
 
 
-@pytest.mark.parametrize("bunch", [1, 4, 50])
-def test_blocks_come_promptly_with_few_wake_ups(monkeypatch, bunch):
-    times = np.ceil(np.arange(1, 2002) / bunch) * bunch / 250
-    clock, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, 2001)), times)
+SENT_AT = np.arange(1, 5002) / 250
+
+
+def in_bursts(times, spacing_s):
+    return np.ceil(times / spacing_s) * spacing_s
+
+
+ARRIVALS = {  # when each frame comes, and the wake-ups a second that are allowed
+    "evenly": (SENT_AT, 20),
+    "an FTDI adapter's bursts": (in_bursts(SENT_AT, 0.016), 20),
+    "a radio's bursts": (in_bursts(SENT_AT, 0.045), 20),
+    "a fast clock": (SENT_AT / 1.01, 20),
+    "a slow clock": (SENT_AT * 1.002, 25),
+    "held up every 5 s": (np.maximum(SENT_AT, SENT_AT // 5 * 5 + 0.3), 25),
+    "half a second at once": (in_bursts(SENT_AT, 0.5), 90),
+    "a replay at twice the speed": (SENT_AT / 2, 100),
+}
+
+
+@pytest.mark.parametrize(("times", "most_wakes"), ARRIVALS.values(), ids=ARRIVALS)
+def test_blocks_come_promptly_with_few_wake_ups(monkeypatch, times, most_wakes):
+    clock, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, len(times))), times)
     got = 0
-    for end in range(50, 2000, 50):
+    for end in range(50, 4800, 50):
         while got < end:
             got += sum(chunk.samples_uv.shape[1] for chunk in line.read(end - got))
-        assert clock.now - times[end - 1] < 0.020
-    assert clock.waits / clock.now < 125
+        assert clock.now - times[end - 1] < 0.013
+        if end == 500:  # the sender's pace is known by now
+            since, clock.waits = clock.now, 0
+    assert clock.waits / (clock.now - since) < most_wakes
 
 
-@pytest.mark.parametrize("missing", [40, 250, 256, 300, 512])
-def test_the_clock_shows_whole_lost_cycles(monkeypatch, missing):
-    times = [None if 100 <= n < 100 + missing else n / 250 for n in range(900)]
-    _, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, 900)), times)
-    chunks = read_to_end(line)
-    assert joined(chunks).shape[1] == 900 - missing
+@pytest.mark.parametrize("last", [1002, 1013, 1024, 1040, 1048])
+def test_a_stream_that_stops_during_a_sleep_is_handed_over_by_the_timeout(monkeypatch, last):
+    times = np.where(np.arange(len(SENT_AT)) < last, SENT_AT, SENT_AT + 5)
+    clock, line = scripted_link(monkeypatch, CYTON, CYTON.encode(full_range(CYTON, len(times))), times)
+    got = 0
+    while got < last:
+        got += sum(chunk.samples_uv.shape[1] for chunk in line.read(50 - got % 50))
+    assert clock.now - times[last - 1] < 0.25 + port.READ_TIMEOUT_S
+    clock.waits = 0
+    assert [line.read(50) for _ in range(16)] == [[]] * 16
+    assert clock.waits < 20 * 4  # silence is no busier than signal
+
+
+@pytest.mark.parametrize("name", ["cyton", "cgx", "freeeeg32"])
+@pytest.mark.parametrize(
+    "first", [100, 1003, 1030, 1049]
+)  # before the pace is known, and all through a sleep
+@pytest.mark.parametrize("cycles", [0.15, 0.98, 1, 1.2, 2])
+def test_the_clock_shows_whole_lost_cycles(monkeypatch, name, first, cycles):
+    amplifier, chunks = KINDS[name], []
+    missing = round(cycles * amplifier.cycle_samples)
+    times = [None if first <= n < first + missing else n / amplifier.rate_hz for n in range(1700)]
+    _, line = scripted_link(monkeypatch, amplifier, amplifier.encode(full_range(amplifier, 1700)), times)
+    with pytest.raises(port.Disconnected):
+        while True:
+            chunks += line.read(round(0.2 * amplifier.rate_hz))
+    assert joined(chunks).shape[1] == 1700 - missing
     assert sum(chunk.lost for chunk in chunks) == missing
 
 
