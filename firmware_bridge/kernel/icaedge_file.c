@@ -21,7 +21,7 @@ static int64_t state_words(const stage *s) {
     case FILTER: return (int64_t)(s->rows + 1) * (s->tensors[0].outputs - s->columns);
     case SPECTRUM: case POWER: case MOMENT: return 2 * (int64_t)word(s->settings, 0) * s->size;
     case AUTOREGRESSION: return 2 * (int64_t)word(s->settings, 0) * s->size * s->columns;
-    case RUNNING_MEAN: return 2 * (int64_t)s->size;
+    case RUNNING_MEAN: case BASELINE: case GATED_MEAN: return 2 * (int64_t)s->size;
     case KERNEL_SUM: return 2 * (int64_t)s->tensors[1].outputs + s->tensors[1].inputs;
     case 0: return s->rows; /* the last sample of each channel */
     default: return 0;
@@ -71,8 +71,8 @@ static bool within(int64_t x, int64_t low, int64_t high) { return low <= x && x 
 static bool is_shift(int32_t bits) { return within(bits, 0, 62); }
 
 /* Whether `icaedge_next` may read the stage at p, which has `left` words after it. */
-static bool is_readable(const uint8_t *p, int32_t left, int32_t values) {
-    if (left < STAGE_WORDS || !within(word(p, 0), SPATIAL, JOIN) || !within(word(p, 1), 0, values - 1) ||
+static bool is_readable(const uint8_t *p, int32_t left, int32_t values, int32_t last_kind) {
+    if (left < STAGE_WORDS || !within(word(p, 0), SPATIAL, last_kind) || !within(word(p, 1), 0, values - 1) ||
         word(p, 2) < 1 || !within((int64_t)word(p, 2) * word(p, 3), 1, MAX_VALUE) ||
         !within(word(p, 4), -MAX_FRAC, MAX_FRAC) || !within(word(p, 5), 0, MAX_SETTINGS) ||
         !within(word(p, 6), 0, MAX_TENSORS)) {
@@ -130,6 +130,13 @@ static bool has_floor(const stage *s, int32_t first) {
            within(word(s->settings, first + 2), -MAX_LOG_OFFSET, MAX_LOG_OFFSET);
 }
 
+static bool has_tensors_like_output(const stage *s) {
+    for (int32_t i = 0; i < s->tensor_count; i++) {
+        if (!is_shaped(&s->tensors[i], 1, s->rows, s->columns)) return false;
+    }
+    return true;
+}
+
 static bool is_kernel_sum(const stage *s, const stage *x) {
     const tensor *t = s->tensors;
     int32_t groups = s->rows, count = t[1].outputs, inputs = t[1].inputs, normalise = word(s->settings, 0);
@@ -183,6 +190,12 @@ static bool is_valid(const stage *s, const stage *x, const icaedge_model *model)
         return has(s, 2, 0) && gives(s, x->rows, x->columns, x->frac) &&
                within(word(s->settings, 0), 1, MAX_VALUE) &&
                within(word(s->settings, 1), 0, INT32_C(1) << MEAN_EXTRA);
+    case BASELINE:
+        return has(s, 2, 4) && gives(s, x->rows, x->columns, x->frac) && has_tensors_like_output(s) &&
+               within(word(s->settings, 0), 1, MAX_VALUE) && within(word(s->settings, 1), 0, word(s->settings, 0) - 1);
+    case GATED_MEAN:
+        return has(s, 1, 2) && gives(s, x->rows, 1, x->frac) && has_tensors_like_output(s) && x->columns > 1 &&
+               within(word(s->settings, 0), 1, MAX_VALUE);
     case AFFINE:
         return has(s, 0, 2) && t->groups * t->inputs == x->size && t->groups * t->outputs == s->size &&
                sums_within(t, t->inputs, LIMIT) && is_shaped(&t[1], 1, t->groups, t->outputs) &&
@@ -206,7 +219,7 @@ icaedge_status icaedge_check(icaedge_model *model, const uint8_t *params, size_t
     if (bytes < 16 || bytes > MAX_BYTES || unsigned_word(params) != UINT32_C(0x45414349)) { /* "ICAE" */
         return ICAEDGE_NOT_PARAMS;
     }
-    if (word(params, 1) != ICAEDGE_FORMAT_VERSION) return ICAEDGE_OTHER_VERSION;
+    if (!within(word(params, 1), 1, ICAEDGE_FORMAT_VERSION)) return ICAEDGE_OTHER_VERSION;
     if (unsigned_word(params + 8) != bytes || bytes % 4 || bytes < HEADER_BYTES) return ICAEDGE_DAMAGED;
     uint32_t crc = 0;
     for (size_t at = 16; at < bytes; at += 4) crc = icaedge_crc(crc, unsigned_word(params + at));
@@ -218,9 +231,11 @@ icaedge_status icaedge_check(icaedge_model *model, const uint8_t *params, size_t
         !within(found.stages, 1, MAX_STAGES)) {
         return ICAEDGE_INVALID;
     }
+    int32_t last_kind = word(params, 1) == 1 ? JOIN : GATED_MEAN;
     stage s, source;
     for (icaedge_find(&s, &found, 0); s.value < found.stages;) {
-        if (!is_readable(s.end, (int32_t)((params + bytes - s.end) / 4), s.value + 1)) return ICAEDGE_INVALID;
+        int32_t left = (int32_t)((params + bytes - s.end) / 4);
+        if (!is_readable(s.end, left, s.value + 1, last_kind)) return ICAEDGE_INVALID;
         icaedge_next(&s);
         icaedge_find(&source, &found, s.source);
         if (!is_valid(&s, &source, &found) || arena_end(&s) > MAX_ARENA_WORDS) return ICAEDGE_INVALID;

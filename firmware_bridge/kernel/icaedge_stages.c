@@ -4,6 +4,7 @@
 
 #define LOG2E INT64_C(1549082005) /* Q30 */
 #define BINS_AT_ONCE 32
+#define OPEN_SHARE 20 /* a baseline takes in everything for this part of its blocks */
 
 /* What a stage works on: x is its source's value, y its own. */
 typedef struct {
@@ -140,7 +141,7 @@ static void moment(const job *j) {
     for (int32_t row = 0; row < j->s->rows; row++) {
         int64_t slope = word(j->s->tensors[0].data, row), start = word(j->s->tensors[1].data, row), sum = 0;
         for (int32_t i = row * samples; i < (row + 1) * samples; i++) {
-            int32_t size = j->x[i] < 0 ? -j->x[i] : j->x[i];
+            int64_t size = j->x[i] < 0 ? -(int64_t)j->x[i] : j->x[i];
             int64_t rise = shift_down(slope * icaedge_log(size ? size : 1), LOG_FRAC + ALPHA_FRAC - DEPTH_FRAC);
             sum += icaedge_decay(start > rise ? start - rise : 0, MOMENT_TOP);
         }
@@ -210,6 +211,43 @@ static void running_mean(const job *j, bool ready) {
         if (ready) mean += icaedge_divide(j->x[i] * one - mean, *j->counter);
         store_wide(j->state, i, mean);
         j->y[i] = (int32_t)shift_down(shift_down(mean, MEAN_EXTRA) * mix + j->x[i] * (one - mix), MEAN_EXTRA);
+    }
+}
+
+/* Within number `index` of two neighbouring tensors: the lower bounds, and the upper. */
+static int64_t bounded(int64_t x, const tensor *bounds, int32_t index) {
+    int32_t low = word(bounds[0].data, index), high = word(bounds[1].data, index);
+    x = x < high ? x : high;
+    return x > low ? x : low;
+}
+
+static void baseline(const job *j, bool ready) {
+    const tensor *t = j->s->tensors; /* prior, low, high, reach */
+    int32_t blocks = word(j->s->settings, 0), wait = word(j->s->settings, 1);
+    bool learning = ready && *j->counter < blocks;
+    int32_t count = *j->counter += learning;
+    for (int32_t i = 0; i < j->s->size; i++) {
+        int64_t mean = load_wide(j->state, i), away = j->x[i] * (INT64_C(1) << MEAN_EXTRA) - mean;
+        if (learning && (count <= blocks / OPEN_SHARE || shift_down(away, MEAN_EXTRA) <= word(t[3].data, i))) {
+            store_wide(j->state, i, mean += icaedge_divide(away, count));
+        }
+        int64_t level = count > wait ? shift_down(mean, MEAN_EXTRA) : word(t[0].data, i);
+        j->y[i] = clamp(j->x[i] - bounded(level, t + 1, i), LIMIT);
+    }
+}
+
+static void gated_mean(const job *j, bool ready) {
+    int32_t columns = j->source->columns;
+    for (int32_t row = 0; row < j->s->rows; row++) {
+        const int32_t *x = j->x + row * columns;
+        int64_t mean = load_wide(j->state, row);
+        bool open = false;
+        for (int32_t gate = 1; gate < columns; gate++) open = open || x[gate] <= 0;
+        if (ready && open) {
+            int64_t away = bounded(x[0], j->s->tensors, row) * (INT64_C(1) << MEAN_EXTRA) - mean;
+            store_wide(j->state, row, mean += icaedge_divide(away, word(j->s->settings, 0)));
+        }
+        j->y[row] = (int32_t)shift_down(mean, MEAN_EXTRA);
     }
 }
 
@@ -331,6 +369,8 @@ void icaedge_run_stage(const icaedge_engine *engine, const stage *s, const stage
     case AUTOREGRESSION: autoregression(&j); break;
     case LOG: logarithm(&j); break;
     case RUNNING_MEAN: running_mean(&j, ready); break;
+    case BASELINE: baseline(&j, ready); break;
+    case GATED_MEAN: gated_mean(&j, ready); break;
     case AFFINE: affine(&j); break;
     case KERNEL_SUM: kernel_sum(&j); break;
     case LOG_SUM_EXP: case SOFTMAX: exponentials(&j); break;

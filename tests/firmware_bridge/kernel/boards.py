@@ -11,12 +11,17 @@ import pytest
 from edge.engines.fixed.arithmetic import INPUT_LIMIT, quantise_input
 from edge.engines.fixed.machine import Machine
 from edge.engines.fixed.params import read_params
-from edge.model.c_export import KERNEL
+from edge.engines.native.library import AVX2_FLAGS, KERNEL, NEON_FLAGS
 from firmware_bridge.support.errors import InputError
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wvla", "-Werror"]
 SANITIZED = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 CORTEX_M4 = ["-O2", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=soft"]
+VECTOR_UNITS = {  # the compiler, its flags, the emulator, and an instruction that only that path has
+    "avx2": ("x86_64-linux-gnu", AVX2_FLAGS, "qemu-x86_64 -cpu max", "vpmaskmovd"),
+    "neon-64": ("aarch64-linux-gnu", (), "qemu-aarch64 -cpu cortex-a53", "sqxtn"),
+    "neon-32": ("arm-linux-gnueabihf", NEON_FLAGS, "qemu-arm -cpu cortex-a7", "vqmovn.s64"),
+}
 SOURCES = [KERNEL / f"icaedge{part}.c" for part in ("", "_file", "_math", "_stages")]
 _HARNESS = Path(__file__).with_name("harness.c")
 _QEMU = "qemu-system-arm -M mps2-an386 -nographic -semihosting -nic none -icount shift=0 -kernel"
@@ -41,10 +46,20 @@ def call(*command, **options):
     return done.stdout.decode()
 
 
-def build_for_host(folder):
+def build_for_host(folder, *flags):
     need("gcc")
-    call("gcc", *STRICT, *SANITIZED, "-I", KERNEL, *SOURCES, _HARNESS, "-o", folder / "harness")
+    call("gcc", *STRICT, *SANITIZED, *flags, "-I", KERNEL, *SOURCES, _HARNESS, "-o", folder / "harness")
     return [folder / "harness"]
+
+
+def build_for_vectors(folder, name):
+    """With the native engine's flags for that processor, to run under qemu-user."""
+    compiler, flags, emulator, instruction = VECTOR_UNITS[name]
+    need(f"{compiler}-gcc", emulator.split()[0])
+    sources = ["-I", KERNEL, *SOURCES, _HARNESS, "-static", "-o", folder / "harness"]
+    call(f"{compiler}-gcc", *STRICT, "-O3", *flags, *sources)
+    assert instruction in call(f"{compiler}-objdump", "-d", folder / "harness")
+    return [*emulator.split(), folder / "harness"]
 
 
 def build_for_m4(folder):

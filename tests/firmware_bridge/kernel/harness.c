@@ -7,7 +7,7 @@
 
 #include "icaedge.h"
 
-#ifdef __arm__
+#ifdef __ARM_ARCH_7EM__
 extern void _start(void);
 __attribute__((section(".vectors"), used)) static const struct {
     uint32_t stack;

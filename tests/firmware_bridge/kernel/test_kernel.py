@@ -3,7 +3,8 @@ import zlib
 import numpy as np
 import pytest
 
-from edge.engines.fixed.params import Kind, read_params
+from edge.engines.fixed.params import Format, Kind, Params, Step, Tensor, read_params, write_params
+from edge.engines.native.library import flags
 from firmware_bridge.support.errors import InputError
 from tests.edge.small_models import made_up_eeg
 from tests.firmware_bridge.kernel import boards
@@ -19,7 +20,36 @@ def host(tmp_path_factory):
 def cases(small):
     eeg = made_up_eeg(8, 8, alpha_uv=5, seed=3) + 120_000
     signals = [boards.signal_case(model, eeg) for model in small.values()]
-    return signals + [boards.full_scale_case(model.files["params.bin"]) for model in small.values()]
+    extremes = [boards.full_scale_case(model.files["params.bin"]) for model in small.values()]
+    return [*signals, *extremes, *map(_products_case, range(1, 40))]
+
+
+def _products_case(size):
+    """Each kind of product, on rows of a length that leaves its own remainder in a tile. Some outputs saturate."""
+    random = np.random.default_rng(size)
+    rows, order, bins, gain = 1 + size % 5, 1 + size % 11, size + 3 * (size % 3), size % 4
+
+    def weights(*shape):
+        most = (2**31 - 1) // shape[2]
+        return Tensor(random.integers(-most, most, shape, endpoint=True), 30 - gain)
+
+    bias = Tensor(random.integers(1 - 2**31, 2**31, (1, 1, order)), 0)
+    steps = (
+        Step(Kind.SPATIAL, 0, Format(rows, size, 10), (), (weights(1, rows, 3),)),
+        Step(Kind.FILTER, 1, Format(rows, size, 10), (), (weights(1, size + order, size + order),)),
+        Step(
+            Kind.SPECTRUM,
+            2,
+            Format(rows, bins, 20),
+            (1 + gain, 1, 0, 0, 29 + gain),
+            (weights(1, 2 * bins, size),),
+        ),
+        Step(Kind.AFFINE, 2, Format(1, order, 10), (), (weights(1, order, rows * size), bias)),
+    )
+    blocks = [
+        (True, False, random.integers(-(2**bits), 2**bits, (3, size))) for bits in (8, 20, 29, 30, 30, 31)
+    ]
+    return Case(write_params(Params(3, size, 1, steps)), blocks)
 
 
 def test_the_small_models_hold_every_stage(small):
@@ -32,6 +62,19 @@ def test_same_bits_under_the_sanitizers(host, cases, tmp_path):
     expected = list(map(by_fixed_engine, cases))
     assert all(results[-1][1] is not None for _, results in expected)
     assert by_kernel(host, cases, tmp_path)[0] == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", boards.VECTOR_UNITS)
+def test_same_bits_on_each_vector_path(cases, tmp_path, unit):
+    command = boards.build_for_vectors(tmp_path, unit)
+    assert by_kernel(command, cases, tmp_path)[0] == list(map(by_fixed_engine, cases))
+
+
+@pytest.mark.slow
+def test_same_bits_with_the_native_engines_vectors_under_the_sanitizers(cases, tmp_path):
+    command = boards.build_for_host(tmp_path, *(flag for flag in flags() if flag.startswith("-m")))
+    assert by_kernel(command, cases, tmp_path)[0] == list(map(by_fixed_engine, cases))
 
 
 @pytest.mark.slow
@@ -59,6 +102,13 @@ def test_both_readers_refuse_a_cut_or_altered_file(host, small, tmp_path):
         with pytest.raises(InputError, match=r"params\.bin"):
             read_params(file)
     assert set(by_kernel(host, list(map(Case, spoiled)), tmp_path)[0]) == {None}
+
+
+def test_both_readers_refuse_a_stage_that_the_files_version_lacks(host, small, tmp_path):
+    data = small["tracking"].files["params.bin"]
+    cases = [Case(data[:4] + bytes([version]) + data[5:]) for version in range(4)]
+    for outcomes in (by_kernel(host, cases, tmp_path)[0], map(by_fixed_engine, cases)):
+        assert [outcome is not None for outcome in outcomes] == [False, False, True, False]
 
 
 def _structure(data):
