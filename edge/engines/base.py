@@ -17,7 +17,7 @@ class Engine(Protocol):
         """
 
     def retune(self, tensors: Mapping[str, np.ndarray]) -> None:
-        """Replace arrays, each given as "stage name.field", and keep the state."""
+        """Replace arrays, each given as "stage name.field", and keep the other stages' state."""
 
     def long_mean(self, stage_name: str) -> np.ndarray:
-        """The mean that the named RunningMean stage holds now."""
+        """The mean that the named RunningMean, Baseline or GatedMean stage holds now."""

@@ -4,6 +4,7 @@ import json
 import logging
 import shutil
 import textwrap
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -23,6 +24,22 @@ from firmware_bridge.support import archive, atomic
 from firmware_bridge.support.errors import InputError
 
 _GENERATED = ("icaedge_model.h", "icaedge_model.c")
+# CRC-32 of each kernel file that an earlier release wrote, so that its untouched export can be replaced too.
+_RELEASED = frozenset(
+    {
+        0x32291145,
+        0x4FF59F2A,
+        0x29A20B2E,
+        0x4697DE71,
+        0x9FD9ED04,
+        0xBCBF5CF9,
+        0x263F278C,
+        0x499886C3,
+        0xDD24F6D0,
+        0x2B6D1E98,
+        0xB26942B2,
+    }
+)
 _log = logging.getLogger(__name__)
 
 _HEADER = """\
@@ -109,7 +126,10 @@ def _check_destination(out: Path) -> None:
         raise InputError(f"{out} is a file or the current folder; give --out a new folder")
     kernel = set(_kernel_files())
     for path in (p.relative_to(out) for p in out.rglob("*") if p.is_file()):
-        untouched = path in kernel and (out / path).read_bytes() == (KERNEL / path).read_bytes()
+        untouched = path in kernel and (
+            (data := (out / path).read_bytes()) == (KERNEL / path).read_bytes()
+            or zlib.crc32(data) in _RELEASED
+        )
         if not untouched and str(path) not in _GENERATED:
             raise InputError(
                 f"{out / path} is not as export-c writes it, and would be lost; choose another --out"

@@ -28,6 +28,7 @@ class StoredModel:
         self.name = path.name  # in lines and on pages
         self.digest = hashlib.sha256(files["params.bin"]).hexdigest()
         self._tested: set[str] = set()
+        self._native_failed = False
 
     def __repr__(self) -> str:
         return f"<Model {self.card.method}: {', '.join(self.card.classes)}, from {self.path}>"
@@ -74,6 +75,8 @@ class StoredModel:
 
     def _tested_kind(self, wanted: str | None) -> str:
         kind = choose_engine(wanted)
+        if kind == "native" != wanted and self._native_failed:
+            kind = "fixed"
         if kind not in self._tested:
             try:
                 run_selftest(self._new_engine(kind), self.files["selftest.npz"])
@@ -81,7 +84,7 @@ class StoredModel:
                 if kind != "native" or wanted == kind:
                     raise
                 # A faulty compiler must not stop what ran without one. If the model is at fault, this raises too.
-                kind = self._tested_kind("fixed")
+                kind, self._native_failed = self._tested_kind("fixed"), True
                 _log.warning("the native engine failed the model's self-test here; using the fixed engine")
             self._tested.add(kind)
         return kind

@@ -5,8 +5,9 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
+from edge.engines.choice import EngineName
 from edge.frontend.quality import Limits
 from edge.monitor.alarm import AlarmSettings
 from edge.monitor.outputs.base import Controls, Output
@@ -29,7 +30,7 @@ class Config:
     model: Path | None = None  # a folder, or the name of a ready model
     port: str | None = None
     device: str | None = None
-    engine: Literal["onnx", "fixed"] | None = None
+    engine: EngineName | None = None
     profile: str | None = None
     adapt: bool = False
     allow_simulated: bool = False

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
+from edge.engines.choice import ENGINE_HELP, ENGINES
 from icaedge.options.training import calibrate_option, given, json_option, label_options
 
 
 @click.command(short_help="Score a model on recordings.")
 @click.argument("model")
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True)
-@click.option("--engine", type=click.Choice(["onnx", "fixed"]), help="Default: onnx, where it is installed.")
+@click.option("--engine", type=click.Choice(ENGINES), help=ENGINE_HELP)
 @click.option("--profile", metavar="NAME", help="A saved calibration, by name or path.")
 @calibrate_option
 @label_options

@@ -4,6 +4,7 @@ import math
 
 import click
 
+from edge.engines.choice import ENGINE_HELP, ENGINES
 from icaedge.options import option_group
 
 
@@ -14,11 +15,7 @@ def _positive(context: click.Context, parameter: click.Parameter, value: float |
 
 
 stream_options = option_group(
-    click.option(
-        "--engine",
-        type=click.Choice(["onnx", "fixed"]),
-        help="By default onnx, or fixed where that is missing.",
-    ),
+    click.option("--engine", type=click.Choice(ENGINES), help=ENGINE_HELP),
     click.option("--profile", metavar="NAME", help="A wearer's profile from `calibrate` or `teach`."),
     click.option("--adapt", is_flag=True, help="Let the model follow slow changes in the wearer's EEG."),
     click.option(

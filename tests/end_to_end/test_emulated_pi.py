@@ -15,11 +15,13 @@ from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from tests.edge.deploy.wheels import build_wheel
 from tests.edge.small_models import alpha_model, made_up_eeg, stage_models
+from tests.firmware_bridge.kernel.boards import need
 
 pytestmark = pytest.mark.slow
 
 ROOTS = Path(os.environ.get("ICAEDGE_PI_ROOTS", "~/.cache/icaedge-pi-roots")).expanduser()
 BOARDS = {"arm64": ("qemu-aarch64", "cortex-a53"), "armhf": ("qemu-arm", "cortex-a7")}  # a Pi 3 and a Pi 2
+COMPILERS = {"arm64": "aarch64-linux-gnu-gcc", "armhf": "arm-linux-gnueabihf-gcc"}  # in place of the Pi's own
 CYTON = amplifiers.get("cyton")
 
 # Runs both here and there. Block 40 is invalid and block 45 follows a gap.
@@ -34,10 +36,13 @@ def answers(folder, kind, samples):
     return [step.tolist() for step in steps if step is not None]
 """
 REPORT = """
-import edge, importlib.util, json, platform, struct, sys
-samples, kinds = np.load(sys.argv[1]), ["fixed", "onnx"] if importlib.util.find_spec("onnxruntime") else ["fixed"]
+import edge, json, platform, struct, sys
+from edge.engines.choice import choose_engine
+from edge.engines.native.library import flags
+samples, kinds = np.load(sys.argv[1]), dict.fromkeys(["fixed", choose_engine("native"), choose_engine()])
 print(json.dumps({
     "machine": [platform.machine(), 8 * struct.calcsize("P")], "numpy": np.__version__, "code": edge.__file__,
+    "flags": flags(),
     "answers": {kind: [answers(folder, kind, samples) for folder in sys.argv[2:]] for kind in kinds},
 }))
 """
@@ -57,6 +62,7 @@ def pi(request, tmp_path):
     root, (qemu, processor) = ROOTS / request.param, BOARDS[request.param]
     if not (shutil.which(qemu) and (root / "recipe").exists()):
         pytest.skip(f"needs qemu-user and {root}; .ci/pi-roots makes it")
+    need(COMPILERS[request.param])
     site = request.getfixturevalue("installed")
 
     def python(*arguments):
@@ -65,6 +71,8 @@ def pi(request, tmp_path):
             "PYTHONPATH": site,
             "PYTHONHOME": root / "usr",
             "HOME": tmp_path,
+            "PATH": os.environ["PATH"],
+            "CC": COMPILERS[request.param],
             "OPENBLAS_NUM_THREADS": "1",
         }
         done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment)
@@ -86,16 +94,17 @@ def test_every_stage_gives_the_workstations_answers(pi, tmp_path):
 
     assert there["code"].startswith(str(pi.site))
     if pi.board == "arm64":
-        assert (there["machine"], list(there["answers"])) == (["aarch64", 64], ["fixed", "onnx"])
+        assert (there["machine"], list(there["answers"])) == (["aarch64", 64], ["fixed", "native", "onnx"])
     else:
-        assert (there["machine"], list(there["answers"])) == (["armv7l", 32], ["fixed"])
+        assert (there["machine"], list(there["answers"])) == (["armv7l", 32], ["fixed", "native"])
+        assert "-mfpu=neon" in there["flags"]
         assert there["numpy"].startswith("1.24.")
     here = {}
     exec(ANSWERS, here)
     for index, model in enumerate(models):
         bits = here["answers"](model.path, "fixed", samples)
         assert len({tuple(step) for step in bits}) > 2
-        assert there["answers"]["fixed"][index] == bits, model.path.name
+        assert there["answers"]["fixed"][index] == there["answers"]["native"][index] == bits, model.path.name
         if "onnx" in there["answers"]:
             floats = here["answers"](model.path, "onnx", samples)
             np.testing.assert_allclose(there["answers"]["onnx"][index], floats, atol=2e-3)

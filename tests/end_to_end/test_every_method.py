@@ -29,7 +29,7 @@ def drifting(shape, rate_hz):
 
 
 @pytest.mark.parametrize("offsets", [False, True], ids=["as recorded", "drifting offsets"])
-def test_both_engines_agree_with_float64(real_model, name, offsets):  # noqa: F811
+def test_the_engines_agree_with_float64(real_model, name, offsets):  # noqa: F811
     real = real_model(name)
     model = real.model
     samples_uv = real.samples_uv + offsets * drifting(real.samples_uv.shape, model.card.rate_hz)
@@ -37,6 +37,7 @@ def test_both_engines_agree_with_float64(real_model, name, offsets):  # noqa: F8
     exact = output[ready, 0]
     onnx, fixed = (stepped(model, kind, samples_uv) for kind in ("onnx", "fixed"))
 
+    np.testing.assert_array_equal(stepped(model, "native", samples_uv), fixed)
     assert len(exact) > 400 and np.ptp(exact[:, 0]) > 0.01
     assert np.abs(onnx - exact).max() < 1e-3
     assert np.mean(fixed.argmax(axis=1) == exact.argmax(axis=1)) >= 0.995

@@ -98,12 +98,12 @@ def assert_same(result, expected):
         assert (line["p"] or {}) == pytest.approx(wanted["p"] or {}, abs=0.02)
 
 
-def check_both_engines(environment, name):
+def check_each_engine(environment, name):
     amplifier, samples_uv, expected = signal_for(load(name))
     (environment.folder / "capture.raw").write_bytes(amplifier.encode(samples_uv))
-    for engine in ("onnx", "fixed"):
+    for engine in ("onnx", "native", "fixed"):
         result = environment.icaedge("run", name, "--capture", "capture.raw", "--engine", engine)
-        assert "using the fixed engine" not in result.stderr
+        assert "engine" not in result.stderr
         assert_same(result, expected)
 
 
@@ -141,7 +141,7 @@ def check_runtime(environment):
         assert f"Usage: icaedge {name}" in environment.icaedge(name, "--help").stdout
     assert len(ready_names()) >= 3
     for name in ready_names():
-        check_both_engines(environment, name)
+        check_each_engine(environment, name)
     if os.name == "posix":
         check_port_page_and_trip(environment)
 
@@ -156,7 +156,7 @@ def check_runtime(environment):
 
 
 def check_trained(environment, name):
-    check_both_engines(environment, environment.folder / name)
+    check_each_engine(environment, environment.folder / name)
     assert "<svg" in (environment.folder / name / "report.html").read_text("utf-8")
 
 

@@ -1,12 +1,10 @@
 """`python -m edge.engines.native` compiles the kernel into this environment, for all who use it."""
 
-import os
 import sys
 
-from edge.engines.native.library import Unavailable, build, install_folder
+from edge.engines.native.library import Unavailable, install
 
-os.umask(0o022)  # a service's own user must read it
 try:
-    print(build(install_folder()))
+    print(install())
 except Unavailable as error:
     sys.exit(f"the native engine is not built: {error}")

@@ -20,6 +20,8 @@ from firmware_bridge.support.folders import cache_folder
 KERNEL = Path(firmware_bridge.__file__).with_name("kernel")
 _HOST = Path(__file__).with_name("host.c")
 _FLAGS = ("-std=c99", "-O3", "-fno-trapping-math", "-fPIC", "-fvisibility=hidden", "-shared")
+AVX2_FLAGS = ("-mavx2",)
+NEON_FLAGS = ("-march=armv7-a", "-mfpu=neon")  # 32-bit Raspberry Pi OS compiles for the first Pi unless told
 _COMPILE_LIMIT_S = 60  # systemd allows a service 90 s to start
 
 
@@ -36,6 +38,21 @@ def library() -> ctypes.CDLL:
 def install_folder() -> Path:
     """Inside this Python environment, where all its users find the kernel, a service that may not compile too."""
     return Path(sys.prefix).resolve() / "lib" / "icaedge"
+
+
+def install() -> Path:
+    """Compile the kernel into `install_folder`. Raises Unavailable."""
+    umask = os.umask(0o022)  # a service's own user must read it
+    try:
+        path = build(install_folder())
+    finally:
+        os.umask(umask)
+    if os.geteuid() == 0:  # under sudo; the environment's owner must still be able to remove it
+        owner = path.parent.parent.stat()
+        for made in (path, path.parent):
+            with suppress(OSError):
+                os.chown(made, owner.st_uid, owner.st_gid, follow_symlinks=False)
+    return path
 
 
 def build(folder: Path) -> Path:
@@ -62,9 +79,9 @@ def flags() -> list[str]:
     """The compiler's, with the vector unit that this processor has. On 64-bit ARM, NEON needs none."""
     features = _processor_features()
     if "AVX2" in features:
-        return [*_FLAGS, "-mavx2"]
-    if "NEON" in features and sys.maxsize < 2**32:  # Raspberry Pi OS compiles for the first Pi unless told
-        return [*_FLAGS, "-march=armv7-a", "-mfpu=neon"]
+        return [*_FLAGS, *AVX2_FLAGS]
+    if "NEON" in features and sys.maxsize < 2**32:
+        return [*_FLAGS, *NEON_FLAGS]
     return [*_FLAGS]
 
 

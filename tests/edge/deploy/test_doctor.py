@@ -90,7 +90,7 @@ def test_a_device_too_slow_for_the_model_fails(model, monkeypatch):
     assert doctor.headroom(model, "fixed").status == "fail"
 
 
-def test_an_onnxruntime_that_dies_on_import_gives_the_fixed_engine(shell, model, port, tmp_path):
+def test_an_onnxruntime_that_dies_on_import_gives_an_integer_engine(shell, model, port, tmp_path):
     lay(
         tmp_path,
         {"onnxruntime/__init__.py": "import os, signal\nos.kill(os.getpid(), signal.SIGILL)", "m.toml": ""},
@@ -99,4 +99,4 @@ def test_an_onnxruntime_that_dies_on_import_gives_the_fixed_engine(shell, model,
     done = shell(*arguments, env=os.environ | {"PYTHONPATH": str(tmp_path)}, cwd=tmp_path)
     found = checks(done)
     assert done.returncode == 0 and found["engine"]["status"] == "warn"
-    assert "Illegal instruction" in found["engine"]["detail"] and "fixed engine" in found["model"]["detail"]
+    assert "Illegal instruction" in found["engine"]["detail"] and "native engine" in found["model"]["detail"]

@@ -6,13 +6,14 @@ import sys
 import numpy as np
 import pytest
 
+from edge.engines.choice import ENGINES
 from edge.model.profile import Profile
 from tests.edge.small_models import made_up_eeg
 
 NAMES = ["soft-vote", "hard-vote", "svm", "mixture", "pnn", "tracking"]
-TOLERANCE = {"onnx": 1e-7, "fixed": 2e-3}
+TOLERANCE = {"onnx": 1e-7, "native": 2e-3, "fixed": 2e-3}
 EEG = made_up_eeg(8, 16, alpha_uv=4, seed=9)
-both = pytest.mark.parametrize("kind", ["onnx", "fixed"])
+each_engine = pytest.mark.parametrize("kind", ENGINES)
 
 
 def stream(engine, samples_uv, valid=None, reset=None):
@@ -31,7 +32,7 @@ def assert_follows(outputs, pipeline, kind, *signal):
     )
 
 
-@both
+@each_engine
 @pytest.mark.parametrize("name", NAMES)
 def test_engines_follow_the_definition_through_offsets_resets_and_invalid_blocks(small, name, kind):
     drift = np.linspace(-150_000, 150_000, 8)[:, None] + 1000 * np.sin(np.arange(EEG.shape[1]) / 4000)
@@ -42,7 +43,7 @@ def test_engines_follow_the_definition_through_offsets_resets_and_invalid_blocks
     assert_follows(outputs, small[name].pipeline, kind, samples, valid, reset)
 
 
-@both
+@each_engine
 def test_a_block_that_is_not_finite_counts_as_invalid(small, kind):
     spoiled = EEG.copy()
     spoiled[3, 1010] = np.nan
@@ -50,7 +51,7 @@ def test_a_block_that_is_not_finite_counts_as_invalid(small, kind):
     assert_follows(outputs, small["soft-vote"].pipeline, kind, EEG, np.arange(80) != 20)
 
 
-@both
+@each_engine
 def test_after_a_reset_nothing_but_the_long_mean_remembers(small, kind):
     used = small["pnn"].engine(kind)
     stream(used, 300 * EEG[::-1])
@@ -65,7 +66,7 @@ def test_after_a_reset_nothing_but_the_long_mean_remembers(small, kind):
     assert mean.shape == (4, 1) and mean.any()
 
 
-@both
+@each_engine
 def test_a_profile_replaces_arrays_and_retuning_keeps_the_state(small, kind):
     model, random = small["hard-vote"], np.random.default_rng(5)
     tensors = {"spatial.matrix": random.standard_normal((4, 8)), "vote.weights": np.array([0.0, 1, 3, 1])}
@@ -79,7 +80,7 @@ def test_a_profile_replaces_arrays_and_retuning_keeps_the_state(small, kind):
     np.testing.assert_allclose(stream(engine, EEG[:, 2000:]), expected, atol=TOLERANCE[kind])
 
 
-@both
+@each_engine
 def test_a_profile_can_give_a_pnn_more_patterns_and_another_class(small, kind):
     model = small["pnn"]
     tensors = {
@@ -118,8 +119,8 @@ def test_the_runtime_loads_no_trainer_and_turns_telemetry_off(small):
         ("raise ImportError('libstdc++ is too old')", "libstdc++ is too old"),
     ],
 )
-def test_a_broken_onnxruntime_leads_to_the_fixed_engine_with_a_notice(small, tmp_path, source, notice):
+def test_a_broken_onnxruntime_leads_to_an_integer_engine_with_a_notice(small, tmp_path, source, notice):
     (tmp_path / "onnxruntime.py").write_text(source)
     code = "import icaedge, sys; print(icaedge.load(sys.argv[1]).stream().engine)"
     done = _python(code, small["svm"].path, PYTHONPATH=str(tmp_path))
-    assert done.stdout.strip() == "fixed" and notice in done.stderr
+    assert done.stdout.strip() == "native" and notice in done.stderr
