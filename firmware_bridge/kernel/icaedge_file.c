@@ -191,8 +191,8 @@ static bool is_valid(const stage *s, const stage *x, const icaedge_model *model)
                within(word(s->settings, 0), 1, MAX_VALUE) &&
                within(word(s->settings, 1), 0, INT32_C(1) << MEAN_EXTRA);
     case BASELINE:
-        return has(s, 2, 4) && gives(s, x->rows, x->columns, x->frac) && has_tensors_like_output(s) &&
-               within(word(s->settings, 0), 1, MAX_VALUE) && within(word(s->settings, 1), 0, word(s->settings, 0) - 1);
+        return has(s, 1, 3) && gives(s, x->rows, x->columns, x->frac) && has_tensors_like_output(s) &&
+               within(word(s->settings, 0), 1, MAX_VALUE);
     case GATED_MEAN:
         return has(s, 1, 2) && gives(s, x->rows, 1, x->frac) && has_tensors_like_output(s) && x->columns > 1 &&
                within(word(s->settings, 0), 1, MAX_VALUE);

@@ -222,17 +222,16 @@ static int64_t bounded(int64_t x, const tensor *bounds, int32_t index) {
 }
 
 static void baseline(const job *j, bool ready) {
-    const tensor *t = j->s->tensors; /* prior, low, high, reach */
-    int32_t blocks = word(j->s->settings, 0), wait = word(j->s->settings, 1);
+    const tensor *t = j->s->tensors; /* low, high, reach */
+    int32_t blocks = word(j->s->settings, 0);
     bool learning = ready && *j->counter < blocks;
     int32_t count = *j->counter += learning;
     for (int32_t i = 0; i < j->s->size; i++) {
         int64_t mean = load_wide(j->state, i), away = j->x[i] * (INT64_C(1) << MEAN_EXTRA) - mean;
-        if (learning && (count <= blocks / OPEN_SHARE || shift_down(away, MEAN_EXTRA) <= word(t[3].data, i))) {
+        if (learning && (count <= blocks / OPEN_SHARE || shift_down(away, MEAN_EXTRA) <= word(t[2].data, i))) {
             store_wide(j->state, i, mean += icaedge_divide(away, count));
         }
-        int64_t level = count > wait ? shift_down(mean, MEAN_EXTRA) : word(t[0].data, i);
-        j->y[i] = clamp(j->x[i] - bounded(level, t + 1, i), LIMIT);
+        j->y[i] = clamp(j->x[i] - bounded(shift_down(mean, MEAN_EXTRA), t, i), LIMIT);
     }
 }
 

@@ -75,7 +75,7 @@ def test_a_stage_that_grows_in_mid_stream_keeps_the_bits(small):
 def test_a_calibrated_stream_that_adapts_keeps_the_bits(monkeypatch):
     monkeypatch.setattr(adaptation, "CALM_S", 5.0)
     monkeypatch.setattr(adaptation, "UPDATE_S", 5.0)
-    model, samples_uv = drivers.trained_model(), drivers.samples(71, 4, drivers.ALERT)
+    model, samples_uv = drivers.trained_model(), drivers.samples(71, 2, drivers.ALERT)
     profile = calibrate(model, samples_uv)
     native, fixed, unadapted = (
         [decision.p for decision in model.stream(engine=kind, profile=profile, adapt=adapt).push(samples_uv)]
