@@ -1,15 +1,15 @@
-"""Signal quality: a verdict on each channel of each block.
+"""The channel checks: what one block shows of each channel by itself.
 
 A block is projected on one fixed basis that separates slow waves, mains and fast activity, so a clean
 block costs two small matrix products. Offsets and steady drift do not count against a channel.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from functools import cache
 
 import numpy as np
 
-from firmware_bridge.support.errors import InputError
+from edge.frontend.limits import MAINS_HZ, Limits, Reliance
 
 NON_FINITE = "non_finite"
 RAILED = "railed"
@@ -17,6 +17,9 @@ FLAT = "flat"
 MAINS = "mains"
 MOVEMENT = "movement"
 MUSCLE = "muscle"
+LOOSE = "loose"  # found over seconds, by comparison with the other channels
+DEAD = (NON_FINITE, RAILED, FLAT)
+ARTEFACTS = (MOVEMENT, MUSCLE)
 
 ADVICE = {
     NON_FINITE: "check the source of the samples",
@@ -25,32 +28,20 @@ ADVICE = {
     MAINS: "improve the contact",
     MOVEMENT: "keep the head and the leads still",
     MUSCLE: "relax the jaw and forehead",
+    LOOSE: "it does not follow the other electrodes; improve the contact",
 }
 
-BRIDGE_S = 0.04  # a straight line this short distorts less than half a cycle of alpha
-_MAINS_HZ = (50.0, 60.0)
 _MUSCLE_FROM_HZ = 30.0  # above alpha, beta and the flanks of a blink
 _NO_RAILS_UV = (-1e7, 1e7)  # no amplifier gives 10 V, and squares of smaller values cannot overflow
 _RAIL_MARGIN = 0.001  # of the range
 _RAILED_SHARE = 0.5  # a 10-bit amplifier clips the tip of an ordinary blink
 _FROZEN_UV = 1e-3  # far below one count of any amplifier
 _CHANNELS_NAMED = 6
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Root-mean-square µV within one block. Under `flat_uv`, or over any other, a channel is bad."""
-
-    flat_uv: float = 0.25
-    mains_uv: float = 100.0
-    movement_uv: float = 500.0  # the largest blink in the public recordings reaches 440
-    muscle_uv: float = 100.0
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if not 0 < value < 1e7:
-                raise InputError(f"{field.name} must be a positive number of µV, not {value}")
+_MUSCLE_UV = 125.0  # unless the user sets it
+_MAINS_SPILL = 0.02  # of its amplitude, which wandering mains leaves beside its own frequency
+# A burst: fast activity of this many times the channel's quiet level, and at least this large.
+_BURST_TIMES, _BURST_UV = 6.0, 25.0
+_QUIET_DOUBLES_S = 10.0  # how soon the quiet level's power follows lasting activity upwards
 
 
 class Quality:
@@ -63,25 +54,46 @@ class Quality:
         hop: int,
         rails_uv: tuple[float, float] | None = None,
         limits: Limits | None = None,
+        reliance: Reliance | None = None,
     ) -> None:
-        limits = limits or Limits()
+        limits, reliance = limits or Limits(), reliance or Reliance()
         low, high = rails_uv or _NO_RAILS_UV
         self._low, self._high = low + _RAIL_MARGIN * (high - low), high - _RAIL_MARGIN * (high - low)
         self._channels = tuple(channels)
         self._basis, self._measures = _projection(rate_hz, hop + 1)
+        # With no block before it, the leading sample is the one that adds the least fast activity.
+        fast = self._basis[:, self._measures[:, 4] > 0]
+        self._lead = -fast[1:] @ fast[0] / fast[0].dot(fast[0]) if fast.size else np.eye(hop)[0]
         # Lower limits are negated, as their measures are, so that one comparison checks everything.
         self._ceilings = np.array(
             [
                 -(limits.flat_uv**2),
                 -(_FROZEN_UV**2),
-                limits.mains_uv**2,
+                (limits.mains_uv or reliance.mains_uv) ** 2,
                 limits.movement_uv**2,
-                limits.muscle_uv**2,
+                (limits.muscle_uv or _MUSCLE_UV) ** 2,
             ]
         )
+        self._measured = np.zeros((len(self._channels), len(self._ceilings)))
+        self._quiet = None if limits.muscle_uv else np.full(len(self._channels), np.inf)
+        self._growth = 2 ** (hop / rate_hz / _QUIET_DOUBLES_S)
         # The previous block's last sample leads, so that a jump between blocks is seen.
         self._span = np.zeros((len(self._channels), hop + 1))
         self._continues = False
+        self._drift = self._drift_before = np.zeros(len(self._channels))
+
+    @property
+    def mains_uv(self) -> np.ndarray:
+        """On each channel, in the last block."""
+        return np.sqrt(self._measured[:, 2])
+
+    def bursts(self) -> list[str]:
+        """The channels whose muscle activity stands far above their own quiet level. Ask once a block."""
+        if self._quiet is None:
+            return []
+        fast, floor = self._measured[:, 4], (_BURST_UV / _BURST_TIMES) ** 2
+        self._quiet = np.minimum(self._quiet * self._growth, np.maximum(fast, floor))
+        return [self._channels[row] for row in (fast > _BURST_TIMES**2 * self._quiet).nonzero()[0]]
 
     def reset(self) -> None:
         """The next block does not follow the last one."""
@@ -90,26 +102,31 @@ class Quality:
     def check(self, block_uv: np.ndarray) -> dict[str, str]:
         """The fault of each bad channel in a (channels, hop) block; empty when all are good."""
         span = self._span
-        span[:, 0] = span[:, -1] if self._continues else block_uv[:, 0]
+        span[:, 0] = (
+            span[:, -1] if self._continues else np.nan_to_num(block_uv).clip(*_NO_RAILS_UV) @ self._lead
+        )
         span[:, 1:] = block_uv
-        self._continues = True
+        self._continues, self._drift_before = True, self._drift
         in_range = self._low < span.min() and span.max() < self._high  # false for NaN too
         if in_range and not np.count_nonzero(self._measure(span) > self._ceilings):
             return {}
         faults = self._diagnose(span)
-        self._continues = not faults
+        self._continues = NON_FINITE not in faults.values()
         return faults
 
     def _measure(self, span: np.ndarray) -> np.ndarray:
         parts = span.dot(self._basis)
-        parts *= parts
-        return parts.dot(self._measures)
+        self._drift, self._measured = parts[:, 1], (parts * parts).dot(self._measures)
+        return self._measured
 
     def _diagnose(self, span: np.ndarray) -> dict[str, str]:
         finite = np.isfinite(span)
         span = np.clip(np.where(finite, span, 0.0), *_NO_RAILS_UV)
         railed = ((span <= self._low) | (span >= self._high)).mean(axis=1) >= _RAILED_SHARE
         measures = self._measure(span)
+        # An electrode that is still settling drifts as it did a block ago, and every model's filter removes that.
+        steady = np.maximum(self._drift**2 - (self._drift - self._drift_before) ** 2, 0)
+        measures[:, 3] -= steady / span.shape[1]
         exceeded = measures > self._ceilings
         # A strong fault spills into the other two bands, so the strongest band gives it its name.
         loudest = np.where(exceeded[:, 2:].any(axis=1), (measures * exceeded)[:, 2:].argmax(axis=1), -1)
@@ -136,6 +153,17 @@ def describe(faults: Mapping[str, str]) -> str:
     return "; ".join(sentences)
 
 
+def mains_waves(rate_hz: float, length: int, harmonic: int = 1) -> list[np.ndarray]:
+    """A cosine and a sine for each mains frequency, but for one that the rate folds into the EEG."""
+    return [
+        wave(2 * np.pi * hz * np.arange(length) / rate_hz)
+        for hz in harmonic * np.array(MAINS_HZ)
+        for wave in (np.cos, np.sin)
+        if abs(hz - rate_hz * round(hz / rate_hz)) > _MUSCLE_FROM_HZ
+    ]
+
+
+@cache
 def _projection(rate_hz: float, length: int) -> tuple[np.ndarray, np.ndarray]:
     """A (length, parts) basis, and the (parts, 5) weights that turn squared parts into mean squares.
 
@@ -146,15 +174,15 @@ def _projection(rate_hz: float, length: int) -> tuple[np.ndarray, np.ndarray]:
     slow = [np.linspace(-1, 1, length) ** degree for degree in range(4)]
     edge = min(length, round(2 * _MUSCLE_FROM_HZ * length / rate_hz))
     slow += [np.cos(np.pi * k * (n + 0.5) / length) for k in range(4, edge)]
-    mains = [
-        wave(2 * np.pi * hz * n / rate_hz)
-        for hz in _MAINS_HZ
-        for wave in (np.cos, np.sin)
-        if abs(hz - rate_hz * round(hz / rate_hz)) > _MUSCLE_FROM_HZ  # or its alias would be EEG
-    ]
+    mains = mains_waves(rate_hz, length)
+    mains += [
+        wave * slow[1] for wave in mains
+    ]  # the grid's frequency wanders, and so does an amplifier's clock
+    harmonics = [wave for times in (2, 3) for wave in mains_waves(rate_hz, length, times) if rate_hz >= 200]
     # Gram-Schmidt in this order: a part takes only what the parts before it leave.
     candidates = [("offset", slow[0]), ("drift", slow[1])]
     candidates += [("mains", wave) for wave in mains] + [("slow", wave) for wave in slow[2:]]
+    candidates += [("harmonic", wave) for wave in harmonics]
     candidates += [("fast", impulse) for impulse in np.eye(length)]
     basis, kinds = np.zeros((length, 0)), []
     for kind, wave in candidates:
@@ -163,12 +191,15 @@ def _projection(rate_hz: float, length: int) -> tuple[np.ndarray, np.ndarray]:
         if (norm := np.linalg.norm(wave)) > 1e-6:
             basis = np.column_stack([basis, wave / norm])
             kinds.append(kind)
+    # Muscle is broad, so the parts that are left speak for those given up to harmonics and wandering.
+    fast = 1 + (kinds.count("harmonic") + kinds.count("mains") / 2) / max(kinds.count("fast"), 1)
     weights = {
         "offset": (0, 0, 0, 0, 0),
         "drift": (0, 0, 0, 1, 0),
-        "mains": (0, 0, 1, 0, 0),
+        "mains": (0, 0, 1, 0, -(_MAINS_SPILL**2)),
+        "harmonic": (0, 0, 0, 0, 0),
         "slow": (-1, 0, 0, 1, 0),
-        "fast": (-1, 0, 0, 0, 1),
+        "fast": (-1, 0, 0, 0, fast),
     }
     measures = np.array([weights[kind] for kind in kinds]) / length
     # A lead that freezes late in a block shows in the steps between its last samples.

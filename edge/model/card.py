@@ -21,3 +21,14 @@ class Card:
     recipe: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
     export: dict[str, Any] = field(default_factory=dict)  # how well the three forms agreed
+    alarm: dict[str, Any] = field(
+        default_factory=dict
+    )  # its own timing and advice, under a monitor's settings
+    skip_checks: tuple[str, ...] | None = None  # those that its own training signal failed; None if not tried
+
+    @property
+    def skipped_checks(self) -> tuple[str, ...]:
+        """A model that cannot say may stem from generated data, so it is checked only if it can raise an alarm."""
+        if self.skip_checks is None:
+            return () if self.alarm_classes else ("head", "wiring")
+        return self.skip_checks

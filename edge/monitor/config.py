@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.engines.choice import EngineName
-from edge.frontend.quality import Limits
+from edge.frontend import Limits
 from edge.monitor.alarm import AlarmSettings
 from edge.monitor.outputs.base import Controls, Output
 from edge.monitor.outputs.can_bus import CanBus, CanSettings

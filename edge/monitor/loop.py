@@ -66,7 +66,7 @@ class Monitor:
         """Wait for a block, for half a second at most, and tell the outputs what came of it."""
         if self._models.ready:
             successor = self._models.ready.pop()
-            self.runner.switch(successor.stream)
+            self.runner.switch([successor.stream])
             self._begin(successor)
             log.info("took up the new model %s", successor.setup.model)
         decisions = self.runner.turn()

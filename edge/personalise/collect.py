@@ -1,15 +1,15 @@
 """Collect good signal from an amplifier, for calibrating or teaching a model."""
 
+import itertools
 import logging
 import math
 import time
-from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
-from edge.frontend.quality import BRIDGE_S, Quality, describe
-from edge.model.card import Card
+from edge.frontend import CHECKS, Block, FrontEnd, Limits, Tally
+from edge.model.model import StoredModel
 from edge.sources.base import Source
 from edge.sources.channel_map import ChannelMap
 from firmware_bridge.support.errors import InputError
@@ -19,60 +19,65 @@ log = logging.getLogger(__name__)
 MAX_SECONDS = 3600
 _SILENCE_S = 15.0  # time enough to be reconnected twice
 _SPARE_S = 10.0
+_NOTABLE_SHARE = 0.25
 
 
 def collect(
-    source: Source, card: Card, seconds: float, progress: Callable[[float], None] | None = None
+    source: Source,
+    model: StoredModel,
+    seconds: float,
+    progress: Callable[[float], None] | None = None,
+    limits: Limits | None = None,
 ) -> list[np.ndarray]:
     """Unbroken stretches of (the model's channels, whole blocks) µV that add up to `seconds` of good signal.
 
-    Bad blocks are left out and named. `progress` is told the good seconds so far. It gives up when most of
-    the signal is bad or none comes; a capture that ends early gives what it held, if most of that is good.
+    They are what the running model would get. `progress` is told the good seconds so far. It gives up when most
+    of the signal is bad or none comes; a capture that ends early gives what it held, if most of that is good.
     """
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"can collect more than 0 and up to {MAX_SECONDS} s of signal, not {seconds:g}")
-    rows, hop = ChannelMap(card, source.amplifier).rows, card.hop
-    quality = Quality(card.channels, card.rate_hz, hop, source.amplifier.rails_uv)
-    wanted = math.ceil(seconds * card.rate_hz / hop - 1e-9)
-    most_wasted = 2 * wanted * hop + _SPARE_S * card.rate_hz
-    stretches: list[list[np.ndarray]] = [[]]
-    waiting = np.empty((len(rows), 0))
-    good, received, trouble, heard_at = 0, 0, "", time.monotonic()
-    troubles: Counter[str] = Counter()  # in blocks
-    while good < wanted and not source.ended:
-        for chunk in source.read(hop):
-            heard_at, samples = time.monotonic(), chunk.samples_uv[rows]
-            received += samples.shape[1]
-            if chunk.restarted or chunk.lost > BRIDGE_S * card.rate_hz:
-                stretches.append([])
-                waiting = waiting[:, :0]
-                quality.reset()
-            elif chunk.lost:
-                last = np.hstack([*stretches[-1][-1:], waiting, samples[:, :1]])[:, -2:][:, 0]
-                waiting = np.hstack(
-                    [waiting, np.linspace(last, samples[:, 0], chunk.lost + 2, axis=1)[:, 1:-1]]
-                )
-            waiting = np.hstack([waiting, samples])
-            while waiting.shape[1] >= hop and good < wanted:
-                block, waiting = waiting[:, :hop], waiting[:, hop:]
-                before, trouble = trouble, describe(quality.check(block))
-                if trouble:
-                    troubles[trouble] += 1
-                if trouble and not before:
-                    log.warning("left out: %s", trouble)
-                    stretches.append([])
-                elif not trouble and not before:  # the block after a bad one holds the fault's last samples
-                    stretches[-1].append(block)
-                    good += 1
+    card, tally = model.card, Tally()
+    channel_map, block_s = ChannelMap(card, source.amplifier), card.hop / card.rate_hz
+    front = FrontEnd.of(card, model.pipeline, source.amplifier.rails_uv, limits)
+    wanted = math.ceil(seconds / block_s - 1e-9)
+    good: list[Block] = []
+    doubtful: list[Block] = []  # these wait for the head checks' word
+    trouble, heard_at = None, time.monotonic()
+    while len(good) < wanted and not source.ended:
+        chunks = source.read(channel_map.inputs_for(card.hop))
+        heard_at = time.monotonic() if chunks else heard_at
+        for chunk in itertools.chain.from_iterable(map(channel_map.convert, chunks)):
+            for block in front.take(chunk):
+                tally.add(block)
+                if block.cause and not trouble:
+                    log.warning("left out: %s", block.reason)
+                trouble = block.cause
+                if block.cause in CHECKS:
+                    doubtful.clear()
+                elif block.samples_uv is not None:
+                    doubtful.append(block)
+                if block.trusted:
+                    good += doubtful
+                    doubtful.clear()
+        if source.ended and not tally.causes.keys() & CHECKS:
+            good += doubtful
         if progress:
-            progress(good * hop / card.rate_hz)
-        ended_badly = source.ended and troubles.total() > good
-        if good < wanted and (received - good * hop > most_wasted or ended_badly):
-            usual = troubles.most_common(1)[0][0] if troubles else "check the electrodes and the link"
+            progress(min(len(good), wanted) * block_s)
+        wasted_s = front.t - len(good) * block_s
+        ended_badly = source.ended and wasted_s > len(good) * block_s + block_s
+        if len(good) < wanted and (wasted_s > 2 * seconds + _SPARE_S or ended_badly):
             raise InputError(
-                f"only {good * hop / card.rate_hz:.0f} s of {received / card.rate_hz:.0f} s were good signal, and "
-                f"{seconds:g} s are needed; {usual}"
+                f"only {len(good) * block_s:.0f} s of {front.t:.0f} s were good signal, and {seconds:g} s are "
+                f"needed; {tally.reason or 'check the electrodes and the link'}"
             )
         if time.monotonic() - heard_at > _SILENCE_S:
             raise InputError(source.problem or f"no data for {_SILENCE_S:g} s on {source.name}")
-    return [np.hstack(blocks) for blocks in stretches if blocks]
+    if rebuilt := tally.often_rebuilt(_NOTABLE_SHARE):
+        log.warning("rebuilt from the other electrodes: %s. Mend it and do this again, if you can", rebuilt)
+    stretches: list[list[np.ndarray]] = []
+    for block in good[:wanted]:
+        if block.reset or not stretches:
+            stretches.append([])
+        assert block.samples_uv is not None
+        stretches[-1].append(block.samples_uv)
+    return [np.hstack(blocks) for blocks in stretches]

@@ -8,12 +8,13 @@ from typing import Any
 import click
 import numpy as np
 
+from edge.frontend import Limits
 from edge.model.model import StoredModel
 from edge.model.profile import load_profile, profile_path, save_profile
-from edge.personalise.calibration import MIN_SECONDS, calibrate, resting_class
+from edge.personalise.calibration import MIN_SECONDS, fit_profile, resting_class
 from edge.personalise.collect import MAX_SECONDS, collect
 from edge.personalise.teaching import Network, Pattern
-from edge.sources.channel_map import ChannelMap
+from edge.sources.channel_map import check_fit
 from edge.sources.connection import Connection
 from firmware_bridge.support.errors import InputError
 
@@ -21,18 +22,14 @@ log = logging.getLogger(__name__)
 
 
 def calibrate_wearer(
-    model: StoredModel, connection: Connection, profile: str, seconds: float
+    model: StoredModel, connection: Connection, profile: str, seconds: float, limits: Limits | None = None
 ) -> dict[str, Any]:
     """Save the profile, and return its path and its notes."""
     shortest = 1.5 * MIN_SECONDS  # the filters' warm-up is not usable
     if not shortest <= seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be from {shortest:g} to {MAX_SECONDS:g}, not {seconds:g}")
     state, path = resting_class(model), profile_path(profile)
-    stretches = _sit(model, connection, state, seconds)
-    samples_uv = np.hstack([np.empty((len(model.card.channels), 0)), *stretches])
-    fitted = calibrate(
-        model, samples_uv, np.cumsum([stretch.shape[1] for stretch in stretches[:-1]]).tolist()
-    )
+    fitted = fit_profile(model, _sit(model, connection, state, seconds, limits))
     save_profile(fitted, path)
     log.info("saved; use it with --profile %s", profile)
     return {"profile": str(path), **fitted.notes}
@@ -44,6 +41,7 @@ def teach_patterns(
     lesson: tuple[str, Connection] | None,
     forget: list[int] | None,
     seconds: float | None,
+    limits: Limits | None = None,
 ) -> list[Pattern]:
     """Learn the lesson's class, or forget, and return the patterns that changed; with neither, all patterns."""
     path = profile_path(profile)
@@ -56,7 +54,7 @@ def teach_patterns(
                 f"--seconds must be from {before.pattern_s:g} (one pattern) to {MAX_SECONDS}, not {seconds:g}"
             )
         before.check_room(label, before.patterns_in(seconds))
-        after = before.learn(label, _sit(model, connection, label, seconds))
+        after = before.learn(label, _sit(model, connection, label, seconds, limits))
     elif forget is not None:
         after = before.forget(forget)
     else:
@@ -72,10 +70,12 @@ def teach_patterns(
     return sorted(set(before.patterns) ^ set(after.patterns), key=lambda pattern: pattern.id)
 
 
-def _sit(model: StoredModel, connection: Connection, state: str, seconds: float) -> list[np.ndarray]:
+def _sit(
+    model: StoredModel, connection: Connection, state: str, seconds: float, limits: Limits | None
+) -> list[np.ndarray]:
     amplifier = connection.describe(model.card)
-    ChannelMap(model.card, amplifier)  # refused before the port is opened
+    check_fit(model, amplifier)
     with connection.open(amplifier) as source:
         log.info('recording %g s; the wearer must be in the state "%s" throughout', seconds, state)
         with click.progressbar(length=round(seconds), label="good signal", file=sys.stderr) as bar:
-            return collect(source, model.card, seconds, lambda done: bar.update(int(done) - bar.pos))
+            return collect(source, model, seconds, lambda done: bar.update(int(done) - bar.pos), limits)

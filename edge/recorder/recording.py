@@ -4,6 +4,7 @@ import contextlib
 import logging
 from pathlib import Path
 
+from edge.frontend import Limits
 from edge.recorder.bdf import SignalInfo, check_destination
 from edge.recorder.header import check_channels
 from edge.recorder.markers import MarkedSource, MarkerStream
@@ -32,6 +33,7 @@ def record(
     check: bool = True,
     reference: str = "",
     simulated: bool = False,
+    limits: Limits | None = None,
 ) -> Outcome:
     """Raises KeyboardInterrupt if it is stopped before the recording starts."""
     check_destination(out)
@@ -51,7 +53,9 @@ def record(
     with stop_requests("SIGINT", "SIGHUP") as stopped, wearer, contextlib.ExitStack() as opened:
         listening = opened.enter_context(contextlib.closing(MarkerStream(markers))) if markers else None
         source = opened.enter_context(connection.open(amplifier))
-        recorder = Recorder(MarkedSource(source, listening) if listening else source, signal, wearer, stopped)
+        recorder = Recorder(
+            MarkedSource(source, listening) if listening else source, signal, wearer, stopped, limits
+        )
         if check:
             recorder.wait_for_contact()
         if stopped():
@@ -73,5 +77,7 @@ def _report(outcome: Outcome) -> None:
         f"{name} {share:.0%}" for name, share in outcome.bad_share.items() if share >= _NOTABLE_SHARE
     ]:
         log.warning("share of the time with bad signal: %s", ", ".join(poor))
+    if outcome.no_head:
+        log.warning("much of this recording is not fit to train on: %s", outcome.no_head)
     if outcome.clipped:
         log.warning("%d values were beyond the file's range; a .bdf file holds them all", outcome.clipped)

@@ -3,14 +3,14 @@
 import logging
 import math
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from edge.frontend.quality import Quality, describe
+from edge.frontend import CHECKS, Block, FrontEnd, Limits, Tally
+from edge.frontend.quality import describe
 from edge.recorder.bdf import BdfWriter, SignalInfo
 from edge.recorder.protocols import Position, Script
 from edge.recorder.wearer import Wearer
@@ -21,9 +21,10 @@ from firmware_bridge.support.errors import InputError
 log = logging.getLogger(__name__)
 
 SILENCE_S = 20.0  # without samples, after which the recording ends
-_BLOCK_S = 0.25  # of the contact check, as in the monitor
 _GOOD_S = 2.0  # unbroken good contact that starts the recording
-_UNATTENDED_S = 30.0  # of bad contact, when nobody is at the keys to mend or overrule it
+# With nobody at the keys to mend or overrule the contact: when to start without an electrode, and when to give up.
+_MAKE_DO_S, _UNATTENDED_S = 10.0, 30.0
+_NO_HEAD_SHARE = 0.25
 _TURN_S = 0.05
 _ARRIVALS = 100  # about 5 s, over which two crystals drift apart by far less than a sample
 
@@ -35,6 +36,7 @@ class Outcome:
     breaks: int = 0  # of unknown length
     clipped: int = 0
     bad_share: dict[str, float] = field(default_factory=dict)  # of the time, by channel
+    no_head: str | None = None  # what the head checks held against much of it
     problem: str | None = None  # why it ended early, unless the user stopped it
 
 
@@ -58,68 +60,84 @@ class SampleClock:
 
 
 class Contact:
-    """The quality check, on samples however they are cut."""
+    """What the front end makes of the signal, as a model's would."""
 
-    def __init__(self, signal: SignalInfo, rails_uv: tuple[float, float]) -> None:
-        self._hop = max(8, round(_BLOCK_S * signal.rate_hz))
-        self._block_s = self._hop / signal.rate_hz
-        self._quality = Quality(signal.channels, signal.rate_hz, self._hop, rails_uv)
-        self._waiting = np.empty((len(signal.channels), 0))
-        self.faults: dict[str, str] = {}
-        self.good_s = self.seen_s = 0.0
-        self.bad_blocks: Counter[str] = Counter()
+    def __init__(self, signal: SignalInfo, rails_uv: tuple[float, float], limits: Limits | None) -> None:
+        self._front = FrontEnd(signal.channels, signal.rate_hz, rails_uv=rails_uv, limits=limits)
+        self.last, self.tally = Block(0), Tally()
+        self.good_s = self.usable_s = 0.0  # unbroken: with every channel, and with those that can be rebuilt
+
+    @property
+    def seen_s(self) -> float:
+        return self._front.t
 
     def take(self, chunk: Chunk) -> None:
-        if chunk.restarted:
-            self._waiting = self._waiting[:, :0]
-            self._quality.reset()
-        self._waiting = np.hstack([self._waiting, chunk.samples_uv])
-        while self._waiting.shape[1] >= self._hop:
-            self.faults = self._quality.check(self._waiting[:, : self._hop])
-            self._waiting = self._waiting[:, self._hop :]
-            self.good_s = 0.0 if self.faults else self.good_s + self._block_s
-            self.seen_s += self._block_s
-            self.bad_blocks.update(self.faults.keys())
+        block_s = self._front.hop / self._front.rate_hz
+        for block in self._front.take(chunk):
+            self.last = block
+            self.tally.add(block)
+            self.usable_s = 0.0 if block.samples_uv is None else self.usable_s + block_s
+            self.good_s = 0.0 if block.faults or not self.usable_s else self.good_s + block_s
 
     def bad_share(self) -> dict[str, float]:
-        return {name: blocks * self._block_s / self.seen_s for name, blocks in self.bad_blocks.most_common()}
+        shares: dict[str, float] = {}
+        for (name, _), blocks in self.tally.faults.most_common():
+            shares[name] = shares.get(name, 0.0) + blocks / self.tally.blocks
+        return shares
+
+    def no_head(self) -> str | None:
+        refused = sum(self.tally.causes[check] for check in CHECKS)
+        return self.tally.reason if refused > _NO_HEAD_SHARE * self.tally.blocks else None
 
     def __str__(self) -> str:
-        count = len(self._waiting)
-        return f"contact {count - len(self.faults)}/{count}  {describe(self.faults)}".strip()
+        if self.last.cause in CHECKS:
+            return str(self.last.reason)
+        count, faults = len(self._front.channels), self.last.faults
+        return f"contact {count - len(faults)}/{count}  {describe(faults)}".strip()
 
 
 class Recorder:
     """Records the wired inputs of `source`. Either step ends cleanly once `stopped()` is true."""
 
     def __init__(
-        self, source: Source, signal: SignalInfo, wearer: Wearer, stopped: Callable[[], bool]
+        self,
+        source: Source,
+        signal: SignalInfo,
+        wearer: Wearer,
+        stopped: Callable[[], bool],
+        limits: Limits | None = None,
     ) -> None:
+        self._new_contact = partial(Contact, signal, source.amplifier.rails_uv, limits)
         self._source, self._signal, self._wearer, self._stopped = source, signal, wearer, stopped
         self._rows = [source.amplifier.inputs.index(name) for name in signal.channels]
         self._heard_at = time.monotonic()
 
     def wait_for_contact(self) -> None:
-        """Until every channel has been good for 2 s, or the wearer presses a key. Nothing is stored."""
-        contact, wearer = Contact(self._signal, self._source.amplifier.rails_uv), self._wearer
+        """Until it is a head with every channel good for 2 s, or the wearer presses a key. Nothing is stored."""
+        contact, wearer = self._new_contact(), self._wearer
         wearer.cue("Checking the contact" + ("; any key starts regardless" if wearer.can_press else ""))
-        trouble = ""
-        while contact.good_s < _GOOD_S and not (self._stopped() or wearer.presses()):
+        while not (
+            (contact.good_s >= _GOOD_S and contact.last.trusted) or self._stopped() or wearer.presses()
+        ):
             for chunk in self._read(_TURN_S * self._signal.rate_hz):
                 contact.take(chunk)
-            trouble = describe(contact.faults) or trouble
-            wearer.status(str(contact) if contact.seen_s else "waiting for samples")
+            wearer.status(str(contact) if contact.tally.blocks else "waiting for samples")
             if silence := self._silence():
                 raise InputError(silence)
-            if contact.seen_s > _UNATTENDED_S and not wearer.can_press and not contact.good_s:
+            if wearer.can_press or contact.seen_s < _MAKE_DO_S:
+                continue
+            if contact.usable_s >= _GOOD_S and contact.last.trusted and contact.last.faults:
+                log.warning("recording without %s", describe(contact.last.faults))
+                return
+            if contact.seen_s > _UNATTENDED_S:
                 raise InputError(
-                    f"no good contact in {_UNATTENDED_S:g} s: {trouble}. Mend it, mark an unused input "
-                    "with - in --wiring, or record regardless with --no-check"
+                    f"no good contact in {_UNATTENDED_S:g} s: {contact.tally.reason or 'too few samples came'}. "
+                    "Mend it, mark an unused input with - in --wiring, or record regardless with --no-check"
                 )
 
     def record(self, path: Path, script: Script) -> Outcome:
         outcome, rate_hz = Outcome(), self._signal.rate_hz
-        contact = Contact(self._signal, self._source.amplifier.rails_uv)
+        contact = self._new_contact()
         try:
             with BdfWriter(path, self._signal) as writer:
                 self._run(script, writer, contact, outcome)
@@ -128,6 +146,7 @@ class Recorder:
             kept = "all but its last second is kept" if path.exists() else "nothing was recorded"
             raise InputError(f"cannot write {path}: {error.strerror or error}; {kept}") from error
         outcome.clipped, outcome.bad_share = writer.clipped, contact.bad_share()
+        outcome.no_head = contact.no_head()
         if writer.dropped_annotations:
             log.warning("%d triggers came faster than the file can hold them", writer.dropped_annotations)
         return outcome

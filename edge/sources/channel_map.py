@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from edge.frontend.limits import gain
 from edge.model.card import Card
 from edge.model.model import StoredModel
 from edge.sources.resampler import NEARLY, PASSBAND, Resampler
@@ -31,13 +32,10 @@ class ChannelMap:
         self.rows = amplifier.rows(card.channels)
         self._picks = None if self.rows == list(range(amplifier.channels)) else np.array(self.rows)
 
-    def pick(self, samples_uv: np.ndarray) -> np.ndarray:
-        return samples_uv if self._picks is None else samples_uv.take(self._picks, axis=0)
-
     def convert(self, chunk: Chunk) -> list[Chunk]:
         """The model's channels at its rate. A chunk of a few samples may give nothing yet."""
         if self._picks is not None:
-            chunk = chunk._replace(samples_uv=self.pick(chunk.samples_uv))
+            chunk = chunk._replace(samples_uv=chunk.samples_uv.take(self._picks, axis=0))
         return self.resampler.convert(chunk) if self.resampler else [chunk]
 
     def inputs_for(self, samples: int) -> int:
@@ -82,12 +80,10 @@ def _too_slow(card: Card, amplifier: Amplifier, why: str) -> InputError:
 def _reads_above(pipeline: Pipeline, rate_hz: float, top_hz: float) -> bool:
     """Whether the first filter on some path passes anything above `top_hz`."""
     frequencies_hz = np.linspace(0, rate_hz / 2, 1024)
-    delays = np.exp(-2j * np.pi * np.outer(np.arange(3), frequencies_hz) / rate_hz)
     filtered = [False, *(node.filtered for node in pipeline.nodes)]
     for node in pipeline.nodes:
         if isinstance(node.stage, Filter) and not filtered[node.sources[0]]:
-            sections = (node.stage.sos[:, :3] @ delays) / (node.stage.sos[:, 3:] @ delays)
-            gains = np.abs((1 - delays[1]) * sections.prod(axis=0))  # it is fed first differences
+            gains = gain(node.stage, frequencies_hz / rate_hz, on_differences=True)
             if gains[frequencies_hz > top_hz].max() > _STOPPED * gains.max():
                 return True
     return False

@@ -76,6 +76,8 @@ def in_words(line: Mapping[str, Any]) -> str:
         p = line["p"][line["label"]]
         parts += [line["label"].ljust(max(map(len, line["p"]))), ("#" * round(p * _BAR)).ljust(_BAR, ".")]
         parts.append(f"{p:4.0%}")
+    if "repaired" in line:
+        parts.append(f"rebuilt: {', '.join(line['repaired'])}")
     if "command" in line:
         parts.append(f"command: {line['command']}")
     return "".join(letter if letter.isprintable() else "?" for letter in "  ".join(parts))

@@ -9,16 +9,37 @@ WARMING_UP = "warming_up"
 BAD_SIGNAL = "bad_signal"
 NO_SIGNAL = "no_signal"
 STATES = (OK, WARMING_UP, BAD_SIGNAL, NO_SIGNAL)
-_OWN = ("state", "label", "p", "reason")  # the fields that each of several models has in the line
+_OWN = ("state", "label", "p", "reason", "baseline")  # the fields that each of several models has in the line
 
 
 @dataclass(frozen=True, slots=True)
 class Decision:
     """What the model says at `t` seconds of signal. `label` and `p` are None unless `state` is "ok".
 
-    `reason` says why the state is not "ok", `bad_channels` maps each faulty channel to its fault,
-    and `command` is the label on the one decision at which it passes the threshold and the dwell time.
-    With several models, `models` holds each one's own decision by name, and the other fields are the first's.
+    Attributes
+    ----------
+    t : float
+    state : {"ok", "warming_up", "bad_signal", "no_signal"}
+    label : str or None
+        The most probable class.
+    p : dict of str to float, or None
+        Each class's probability.
+    reason : str or None
+        Why the state is not "ok".
+    bad_channels : dict of str to str, or None
+        Each channel at fault in a refused block, with its fault.
+    command : str or None
+        The label, on the one decision at which it passes the threshold and the dwell time.
+    models : dict of str to Decision, or None
+        With several models, each one's own decision by name. `state`, `label` and `p` are then the first model's.
+    repaired : dict of str to str, or None
+        Each channel that was rebuilt from the others, with its fault.
+    baseline : str or None
+        "learning" until the wearer's own baseline is in force.
+    trusted : bool
+        False while the head checks cannot vouch for the signal. Such a decision must not end an alarm.
+    artefact : bool
+        True if the block was left out for muscle or movement alone.
     """
 
     t: float
@@ -29,6 +50,10 @@ class Decision:
     bad_channels: dict[str, str] | None = None
     command: str | None = None
     models: "dict[str, Decision] | None" = None
+    repaired: dict[str, str] | None = None
+    baseline: str | None = None
+    trusted: bool = True
+    artefact: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of the decision line, rounded as they are printed."""
@@ -38,6 +63,10 @@ class Decision:
             fields["reason"] = self.reason
         if self.bad_channels:
             fields["bad_channels"] = self.bad_channels
+        if self.repaired:
+            fields["repaired"] = self.repaired
+        if self.baseline is not None:
+            fields["baseline"] = self.baseline
         if self.command is not None:
             fields["command"] = self.command
         if self.models:
@@ -50,5 +79,8 @@ class Decision:
 
 
 def joined(decisions: dict[str, Decision]) -> Decision:
-    """The one line for several models' decisions, given by name."""
-    return replace(next(iter(decisions.values())), models=decisions)
+    """The one line for several models' decisions, given by name. It tells what any of them repairs or learns."""
+    ones = list(decisions.values())
+    repaired = {name: fault for one in ones for name, fault in (one.repaired or {}).items()}
+    baseline = next((one.baseline for one in ones if one.baseline), None)
+    return replace(ones[0], models=decisions, repaired=repaired or None, baseline=baseline)

@@ -5,7 +5,7 @@ import math
 from contextlib import closing
 from typing import Any
 
-from edge.sources.channel_map import ChannelMap
+from edge.sources.channel_map import check_fit
 from edge.sources.connection import Connection
 from edge.streaming.console import Console
 from edge.streaming.model import load
@@ -19,7 +19,7 @@ def run_model(name: str, connection: Connection, seconds: float | None = None, *
     """`options` are those of `Stream`."""
     model = load(name)
     amplifier = connection.describe(model.card)
-    ChannelMap(model.card, amplifier)  # refused before the port is opened
+    check_fit(model, amplifier)
     stream = model.stream(rails_uv=amplifier.rails_uv, **options)
     if model.card.simulated:
         log.warning("this model was trained on simulated EEG: it says nothing about a real person")

@@ -5,10 +5,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from edge.frontend import Counts
 from edge.sources.base import Source
 from edge.sources.channel_map import ChannelMap
 from edge.streaming.decision import NO_SIGNAL, WARMING_UP, Decision, joined
-from edge.streaming.stream import Counts, Stream
+from edge.streaming.stream import Stream
 from firmware_bridge.protocol.decoding import Chunk
 
 SILENCE_S = 1.0  # a radio's hiccup is shorter
@@ -21,15 +22,23 @@ class _Lane:
     def __init__(self, stream: Stream, source: Source, start_s: float) -> None:
         self.stream, self.start_s = stream, start_s
         self.channel_map = ChannelMap(stream.card, source.amplifier)
+        self._held: list[Chunk] = []
         self._due: deque[Decision] = deque()
         self._latest = Decision(start_s, WARMING_UP)
 
-    def push(self, chunk: Chunk) -> list[Decision]:
-        fresh = self.stream.push(self.channel_map.pick(chunk.samples_uv))
+    def receive(self, chunk: Chunk) -> None:
+        """Note the chunk's losses, and hold its samples for `push`."""
+        self._held = self.channel_map.convert(chunk)
+        for converted in self._held:
+            if converted.lost:
+                self.stream.gap(converted.lost)
+
+    def push(self) -> list[Decision]:
+        fresh = [one for chunk in self._held for one in self.stream.push(chunk.samples_uv)]
         return [dataclasses.replace(one, t=one.t + self.start_s) for one in fresh] if self.start_s else fresh
 
-    def follow(self, chunk: Chunk) -> None:
-        self._due += self.push(chunk)
+    def follow(self) -> None:
+        self._due += self.push()
 
     def at(self, t: float) -> Decision:
         """The last decision up to `t`, unless that is too old to speak for the present."""
@@ -64,35 +73,40 @@ class Runner:
     @property
     def counts(self) -> Counts:
         """Totals over every model that has run in the first place."""
-        pairs = zip(*map(dataclasses.astuple, (self._earlier, self._lanes[0].stream.counts)), strict=True)
-        return Counts(*map(sum, pairs))
+        return _added(self._earlier, self._lanes[0].stream.counts)
 
     @property
     def _t(self) -> float:
         return self._lanes[0].start_s + self._lanes[0].stream.t
 
-    def switch(self, stream: Stream, place: int = 0) -> None:
-        """Go on with another model in that place. It warms up from here, and the others run on."""
-        if place == 0:
-            self._lanes[0].stream.gap()
-            self._earlier = self.counts
-        self._lanes[place] = _Lane(stream, self.source, self._t)
+    def switch(self, streams: Sequence[Stream]) -> None:
+        """Go on with these. One that was running runs on, and a new one warms up from here."""
+        t, kept = self._t, {id(lane.stream): lane for lane in self._lanes}
+        if streams[0] is not self._lanes[0].stream:
+            if self._lanes[0].stream not in streams:
+                self._lanes[0].stream.gap()
+            self._earlier = _added(self.counts, streams[0].counts, -1)
+        self._lanes = [kept.get(id(stream)) or _Lane(stream, self.source, t) for stream in streams]
 
     def turn(self) -> list[Decision]:
         """Wait for the next block, but no longer than half a second."""
         first, *others = self._lanes
-        self.chunks = self.source.read(max(first.stream.card.hop - first.stream.counts.waiting, 1))
+        missing = max(first.stream.card.hop - first.stream.counts.waiting, 1)
+        self.chunks = self.source.read(first.channel_map.inputs_for(missing))
         now = self._clock()
         if not self.chunks:
             return [] if self.source.ended else self._silence(now - self._heard_at)
         decisions: list[Decision] = []
         for chunk in self.chunks:
+            ended_t = self._t
+            for lane in self._lanes:
+                lane.receive(chunk)
             if chunk.lost or chunk.restarted or self._in_outage:
-                decisions += self._gap(chunk, now - self._heard_at)
+                decisions += self._gap(chunk, ended_t, now - self._heard_at)
             self._heard_at = now
             for lane in others:
-                lane.follow(chunk)
-            for decision in first.push(chunk):
+                lane.follow()
+            for decision in first.push():
                 self._said_t = decision.t
                 decisions.append(self._line([decision, *(lane.at(decision.t) for lane in others)]))
         return decisions
@@ -114,24 +128,19 @@ class Runner:
         reason = f"no data for {silent_s:.1f} s on {self.source.name}"
         return self._no_signal(t, f"{reason}: {self.source.problem}" if self.source.problem else reason)
 
-    def _gap(self, chunk: Chunk, silent_s: float) -> list[Decision]:
-        rate_hz, resumes_t = self._lanes[0].stream.rate_hz, self._t
-        self._lose(chunk.lost)
+    def _gap(self, chunk: Chunk, resumes_t: float, silent_s: float) -> list[Decision]:
         if chunk.restarted or self._in_outage:
             if chunk.restarted and self.source.live:  # no counter spans this gap, so the clock measures it
-                resumes_t += silent_s - chunk.samples_uv.shape[1] / rate_hz
-            behind_s = max(resumes_t, self._said_t) - self._t
-            self._lose(None)
-            self._lose(max(round(behind_s * rate_hz), 0))
+                resumes_t += silent_s - chunk.samples_uv.shape[1] / self.source.amplifier.rate_hz
+            behind_s = max(max(resumes_t, self._said_t) - self._t, 0)
+            for stream in self.streams:
+                stream.gap()
+                stream.gap(round(behind_s * stream.rate_hz))
         self._in_outage = False
         if (unheard_s := self._t - self._said_t) < SILENCE_S:
             return []
         # Either one long gap, or so many that no block is ever completed.
         return self._no_signal(self._t, f"no unbroken data for {unheard_s:.1f} s on {self.source.name}")
-
-    def _lose(self, samples: int | None) -> None:
-        for lane in self._lanes:
-            lane.stream.gap(samples)
 
     def summary(self) -> str:
         counts = self.counts
@@ -139,3 +148,7 @@ class Runner:
             f"{counts.received} samples received, {counts.lost} lost ({counts.bridged} of them bridged), "
             f"{counts.rejected} left out as bad signal"
         )
+
+
+def _added(counts: Counts, more: Counts, times: int = 1) -> Counts:
+    return Counts(*(a + times * b for a, b in zip(vars(counts).values(), vars(more).values(), strict=True)))

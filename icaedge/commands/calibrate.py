@@ -1,12 +1,16 @@
 """`icaedge calibrate`"""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from icaedge.options.device import capture_option, connect, device_options, port_option
+from icaedge.options.quality import quality_options
 from icaedge.options.stream import profile_option
+
+if TYPE_CHECKING:
+    from edge.frontend import Limits
 
 
 @click.command()
@@ -18,7 +22,8 @@ from icaedge.options.stream import profile_option
 @click.option(
     "--seconds", type=float, default=180, show_default=True, metavar="N", help="How much good signal to take."
 )
-def command(model: str, profile: str, seconds: float, **source: Any) -> None:
+@quality_options
+def command(model: str, profile: str, seconds: float, limits: "Limits", **source: Any) -> None:
     """Fit an ensemble model to one wearer, from a few minutes in which they are alert.
 
     Finds the wearer's own components and baseline, and saves them as a profile for `run --profile` and
@@ -29,4 +34,4 @@ def command(model: str, profile: str, seconds: float, **source: Any) -> None:
     from edge.streaming.model import load
 
     connection = connect(**source)
-    click.echo(json.dumps(calibrate_wearer(load(model), connection, profile, seconds)))
+    click.echo(json.dumps(calibrate_wearer(load(model), connection, profile, seconds, limits)))

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from icaedge.options.device import device_options, parse_settings, port_option
+from icaedge.options.quality import quality_options
 
 
 @click.command()
@@ -27,6 +28,7 @@ from icaedge.options.device import device_options, parse_settings, port_option
 @click.option("--reference", metavar="NAME", default="", help="Where the reference electrode is, such as A1.")
 @click.option("--simulated", is_flag=True, help="Mark the file as simulated EEG, when replaying such.")
 @click.option("--seed", type=int, help="Fix the order of the tasks and the times of the probes.")
+@quality_options
 def command(
     out: Path,
     port: str | None,

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from icaedge.options.device import capture_option, connect, device_options, port_option
+from icaedge.options.quality import quality_options
 from icaedge.options.stream import stream_options
 
 
@@ -14,6 +15,7 @@ from icaedge.options.stream import stream_options
 @capture_option
 @device_options
 @stream_options
+@quality_options
 def command(
     model: str,
     port: str | None,

@@ -2,12 +2,16 @@
 
 import json
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from icaedge.options.device import capture_option, connect, device_options, port_option
+from icaedge.options.quality import quality_options
 from icaedge.options.stream import profile_option
+
+if TYPE_CHECKING:
+    from edge.frontend import Limits
 
 _MOST_IDS = 10_000
 
@@ -40,6 +44,7 @@ def _ids(context: click.Context, parameter: click.Parameter, text: str | None) -
     metavar="N",
     help="How much good signal to learn from; each whole window is one pattern.  [default: one pattern]",
 )
+@quality_options
 def command(
     model: str,
     learn: str | None,
@@ -47,6 +52,7 @@ def command(
     listing: bool,
     profile: str,
     seconds: float | None,
+    limits: "Limits",
     **source: Any,
 ) -> None:
     """Make a pnn model learn a pattern, forget one, or gain a class, without training it again.
@@ -60,5 +66,5 @@ def command(
     from edge.streaming.model import load
 
     lesson = None if learn is None else (learn, connect(**source))
-    for pattern in teach_patterns(load(model), profile, lesson, forget, seconds):
+    for pattern in teach_patterns(load(model), profile, lesson, forget, seconds, limits):
         click.echo(json.dumps({"id": pattern.id, "class": pattern.label, "taught": pattern.taught}))

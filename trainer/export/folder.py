@@ -16,6 +16,8 @@ from edge.engines.fixed.engine import FixedEngine
 from edge.engines.fixed.params import MAX_BYTES, write_params
 from edge.engines.fixed.quantise import quantise
 from edge.engines.onnx import OnnxEngine
+from edge.frontend import CHECKS, FrontEnd, screen
+from edge.frontend.agreement import WINDOW_S
 from edge.model.card import Card
 from edge.model.files import CARD_FILE, NEEDED_FILES, card_bytes
 from edge.model.graph import write_graph
@@ -33,6 +35,7 @@ from trainer.export.reduction import reduced
 ONNX_TOLERANCE = 1e-3
 FIXED_NEAR_SHARE = 0.99
 REDUCTION_SAME_LABEL = 0.98  # a smaller kernel machine that changes more labels than this leaves is not taken
+_JUDGED_S, _FAILS_SHARE = 300.0, 0.5  # one bad recording among good ones must not turn a check off
 _TIE = 1e-6
 _REPORT = "report.html"
 _log = logging.getLogger(__name__)
@@ -92,7 +95,10 @@ def export_model(
     if pipeline.output_shape != (1, len(card.classes)) or pipeline.channels != len(card.channels):
         raise ValueError(f"the pipeline gives {pipeline.output_shape}, which does not fit the card")
     card = replace(card, hop=int(pipeline.hop), warmup_blocks=int(pipeline.warmup_blocks))
+    checks = list(checks)
     signal = agreement.gather(pipeline, checks)
+    if card.skip_checks is None:
+        card = replace(card, skip_checks=_failed_checks(card, pipeline, checks))
     pipeline, reduction = _bounded(pipeline, signal)
     expected = agreement.float_probabilities(pipeline, signal)
     if not (np.isfinite(expected).all() and np.allclose(expected.sum(axis=1), 1, atol=1e-6)):
@@ -133,6 +139,24 @@ def export_model(
         load(draft)
         check_destination(out)
     return load(out)
+
+
+def _failed_checks(card: Card, pipeline: Pipeline, stretches_uv: list[np.ndarray]) -> tuple[str, ...]:
+    """The checks that the training signal itself fails, as generated data does. The model runs without them."""
+    samples_uv = np.hstack(stretches_uv)[:, : round(_JUDGED_S * card.rate_hz)]
+    breaks = np.cumsum([stretch.shape[1] for stretch in stretches_uv[:-1]]).tolist()
+    failed: tuple[str, ...] = ()
+    for check in CHECKS:
+        others = tuple(other for other in CHECKS if other != check)
+        tally = screen(FrontEnd.of(replace(card, skip_checks=others), pipeline), samples_uv, breaks).tally
+        if tally.causes[check] > _FAILS_SHARE * max(tally.blocks - WINDOW_S * card.rate_hz / card.hop, 0):
+            _log.warning(
+                "the model will run without the %s check, which its training signal fails: %s",
+                check,
+                tally.reason,
+            )
+            failed += (check,)
+    return failed
 
 
 def _bounded(pipeline: Pipeline, signal: CheckSignal) -> tuple[Pipeline, Reduction | None]:

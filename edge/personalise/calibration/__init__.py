@@ -5,7 +5,8 @@ from edge.personalise.calibration.personal import (
     FittedModel,
     calibrate,
     can_calibrate,
+    fit_profile,
     resting_class,
 )
 
-__all__ = ["MIN_SECONDS", "FittedModel", "calibrate", "can_calibrate", "resting_class"]
+__all__ = ["MIN_SECONDS", "FittedModel", "calibrate", "can_calibrate", "fit_profile", "resting_class"]

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.frontend import FrontEnd, Limits, screen
 from edge.model.card import Card
 from edge.model.model import StoredModel
 from edge.model.profile import Profile
 from edge.personalise.calibration import extras as keys
 from edge.personalise.calibration.fastica import fastica
 from edge.personalise.calibration.matching import agreeing, match, own_filters
-from edge.personalise.calibration.screening import artefact_free, check_contacts, good_blocks
+from edge.personalise.calibration.screening import artefact_free, check_contacts
 from edge.stages import Spatial
 from edge.stages.pipeline import Pipeline
 from firmware_bridge.support.errors import InputError
@@ -19,6 +20,7 @@ from firmware_bridge.support.errors import InputError
 MIN_SECONDS = 20.0  # of usable signal, for a baseline
 ICA_SECONDS = 45.0  # with less, components are too rough to beat the model's own filters
 MAX_SECONDS = 3600.0
+MAX_BAD_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +51,35 @@ def calibrate(
     samples_uv: np.ndarray,
     breaks: Sequence[int] = (),
     rails_uv: tuple[float, float] | None = None,
+    limits: Limits | None = None,
 ) -> Profile:
-    """A profile from (the model's channels, samples). `breaks` are the samples that follow a gap.
+    """A profile from a recording of (the model's channels, samples). `breaks` are the samples that follow a gap."""
+    resting_class(model)
+    card, samples_uv = model.card, np.asarray(samples_uv, dtype=np.float64)
+    if samples_uv.ndim != 2 or len(samples_uv) != len(card.channels):
+        raise InputError(f"the samples have shape {samples_uv.shape}; give ({len(card.channels)}, samples)")
+    if samples_uv.shape[1] > (MAX_SECONDS + 1) * card.rate_hz:
+        raise InputError(f"calibration takes up to {MAX_SECONDS:g} s of signal; three minutes are enough")
+    screened = screen(FrontEnd.of(card, model.pipeline, rails_uv, limits), samples_uv, breaks)
+    if (share := screened.tally.withheld / max(screened.tally.blocks, 1)) > MAX_BAD_SHARE:
+        raise InputError(
+            f"{share:.0%} of the recording is bad: {screened.tally.reason}; then calibrate again"
+        )
+    return fit_profile(model, screened.stretches())
+
+
+def fit_profile(model: StoredModel | FittedModel, stretches_uv: Sequence[np.ndarray]) -> Profile:
+    """A profile from unbroken stretches of whole blocks that the front end has passed.
 
     A member whose template matches one of the wearer's independent components uses that component. The
     others keep the model's filters: one fitted here would learn this very sitting, and call any other unusual.
     """
     state = resting_class(model)
     card, pipeline = model.card, model.pipeline
-    samples_uv, reset = _whole_blocks(samples_uv, breaks, card, pipeline.hop)
-    valid = good_blocks(samples_uv, reset, card.channels, card.rate_hz, rails_uv)
-    passed, ready = pipeline.run(samples_uv, valid, reset, until=keys.BAND)
+    samples_uv = np.hstack([np.empty((len(card.channels), 0)), *stretches_uv])
+    counts = np.array([stretch.shape[1] // pipeline.hop for stretch in stretches_uv], int)
+    reset = np.isin(np.arange(counts.sum()), np.cumsum(counts) - counts)
+    passed, ready = pipeline.run(samples_uv, None, reset, until=keys.BAND)
     seconds = np.count_nonzero(ready) * pipeline.hop / card.rate_hz
     if seconds < MIN_SECONDS:
         raise InputError(
@@ -80,7 +100,7 @@ def calibrate(
     # The reducer was trained on features less a baseline, and it is linear: so the baseline is a shift in bias.
     bias = tensors[keys.BIAS]
     unbiased = pipeline.with_tensors({**tensors, keys.BIAS: np.zeros_like(bias)})
-    scores, _ = unbiased.run(samples_uv, valid, reset, until=keys.REDUCER)
+    scores, _ = unbiased.run(samples_uv, None, reset, until=keys.REDUCER)
     tensors[keys.BIAS] = bias - scores[ready].mean(axis=0).reshape(bias.shape)
     return Profile(
         model.digest, tensors, notes={"state": state, "seconds": round(seconds, 1), "matched": matched}
@@ -98,18 +118,3 @@ def _own_sources(model: StoredModel | FittedModel, blocks: np.ndarray) -> tuple[
     matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]), allowed)
     matrix = own_filters(stage.matrix, maps, covariance, matches)
     return matrix, {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}
-
-
-def _whole_blocks(
-    samples_uv: np.ndarray, breaks: Sequence[int], card: Card, hop: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The whole blocks of each stretch end to end, and a flag on each block that starts a stretch."""
-    samples_uv = np.asarray(samples_uv, dtype=np.float64)
-    if samples_uv.ndim != 2 or len(samples_uv) != len(card.channels):
-        raise InputError(f"the samples have shape {samples_uv.shape}; give ({len(card.channels)}, samples)")
-    if samples_uv.shape[1] > (MAX_SECONDS + 1) * card.rate_hz:
-        raise InputError(f"calibration takes up to {MAX_SECONDS:g} s of signal; three minutes are enough")
-    stretches = np.hsplit(samples_uv, list(breaks))
-    counts = np.array([stretch.shape[1] // hop for stretch in stretches])
-    whole = [stretch[:, : count * hop] for stretch, count in zip(stretches, counts, strict=True)]
-    return np.hstack(whole), np.isin(np.arange(counts.sum()), np.cumsum(counts) - counts)

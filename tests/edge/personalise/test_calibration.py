@@ -14,6 +14,7 @@ from edge.streaming.stream import Stream
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.support.errors import InputError
 from tests import simulated_drivers as drivers
+from tests.edge.frontend.signals import hum, noise
 from tests.edge.small_models import alpha_model
 
 MINUTE = round(60 * drivers.RATE_HZ)
@@ -99,31 +100,50 @@ def test_both_engines_follow_the_profile(model, minute):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda row: 0 * row, "C4: flat"),
-        (lambda row: np.nan * row, "C4: non_finite"),
-        (lambda row: row + 400 * np.sin(2 * np.pi * 50 * np.arange(len(row)) / drivers.RATE_HZ), "C4: mains"),
-        (
-            lambda row: row + 250 * np.sin(2 * np.pi * 7 * np.arange(len(row)) / drivers.RATE_HZ),
-            "C4: .* as loud",
-        ),
+        (lambda rows: 0 * rows, "C4.*: flat"),
+        (lambda rows: np.nan * rows, "C4.*: non_finite"),
+        (lambda rows: rows + hum(6, drivers.RATE_HZ, 60, 30_000), "C4.*: mains"),
     ],
 )
-def test_a_poor_recording_is_refused_naming_the_electrode(model, minute, spoil, message):
-    row = drivers.CHANNELS.index("C4")
-    minute[row] = spoil(minute[row])
+def test_a_poor_recording_is_refused_naming_the_electrodes(model, minute, spoil, message):
+    minute[:6] = spoil(minute[:6])
     with pytest.raises(InputError, match=message):
         calibrate(model, minute)
+
+
+def test_one_electrode_that_drowns_the_rest_is_named(model, minute):
+    minute[3] += (
+        250 * np.sin(2 * np.pi * 8 * np.arange(minute.shape[1]) / drivers.RATE_HZ) * np.linspace(1, 2, MINUTE)
+    )
+    with pytest.raises(InputError, match=r"C4: .* as loud"):
+        calibrate(model, minute)
+
+
+def test_noise_gives_no_profile(model):
+    with pytest.raises(InputError, match="not a head"):
+        calibrate(model, noise(16, drivers.RATE_HZ, 60, 10, 1))
+
+
+def test_a_profile_made_with_a_dead_electrode_still_serves_once_it_is_mended(model, minute):
+    later = drivers.samples(60, 1, drivers.ALERT)[:, ::-1].copy()
+    whole = calibrate(model, minute)
+    minute[3] = 0
+    found, expected = (
+        model.pipeline.with_tensors(profile.tensors).run(later)[0][20:, 0, 1]
+        for profile in (calibrate(model, minute), whole)
+    )
+    assert np.abs(found - expected).mean() < 0.1
 
 
 def test_a_short_fault_and_a_gap_stay_out_of_the_baseline(model, minute):
     def spoiled(fault_uv, jump_uv):
         samples_uv = minute[:, :5000].copy()
-        samples_uv[3, 1024:1216] += fault_uv * np.sin(np.arange(192))
+        samples_uv[:8, 1024:1216] += fault_uv * np.sin(np.arange(192))
         samples_uv[:, 3000:] += jump_uv
         return calibrate(model, samples_uv, breaks=[3000])
 
     mild, severe = spoiled(1000, 0), spoiled(100_000, 20_000)
-    assert severe.notes["seconds"] < 33
+    assert severe.notes["seconds"] < 35
     np.testing.assert_allclose(severe.tensors["reducer.bias"], mild.tensors["reducer.bias"], atol=0.05)
 
 

@@ -13,6 +13,7 @@ import pytest
 from edge.recorder import marks, session
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
+from tests.edge.frontend.signals import simulated_head
 from tests.firmware_bridge.streams import wait_for
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
@@ -69,16 +70,32 @@ def test_lost_samples_are_marked_and_later_ones_keep_their_time(record, tmp_path
 
 
 def test_it_waits_for_contact_and_reports_what_goes_bad_later(record, tmp_path):
-    emulator = Emulator(CYTON, eeg(40), speed=20, faults=["railed@0+5:C3", "flat@12+20:O1"])
+    emulator = Emulator(
+        CYTON,
+        simulated_head(CYTON.positions, 250, 40) + 20_000,
+        speed=20,
+        faults=["railed@0+5:C3", "flat@12+20:O1"],
+    )
     done = record(emulator, "--seconds", 10)
     assert np.abs(opened(tmp_path / "a.bdf")[0].get_data("C3", units="uV")).max() < 21_000
     assert "bad signal: O1" in done.stderr and "C3" not in done.stderr
 
 
-def test_unattended_bad_contact_is_refused_by_name(record, tmp_path):
-    done = record(Emulator(CYTON, eeg(60), speed=200, faults=["railed@0+60:P7"]))
-    assert done.returncode == 2 and "P7: railed" in done.stderr
+@pytest.mark.parametrize(
+    ("head", "faults", "cause"),
+    [(True, [f"railed@0+60:{name}" for name in ("C3", "C4", "P7")], "P7: railed"), (False, [], "not a head")],
+)
+def test_unattended_bad_contact_is_refused_by_name(record, tmp_path, head, faults, cause):
+    samples_uv = simulated_head(CYTON.positions, 250, 60) if head else eeg(60)
+    done = record(Emulator(CYTON, samples_uv, speed=200, faults=faults))
+    assert done.returncode == 2 and cause in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_unattended_it_starts_without_one_dead_input_and_says_so(record):
+    emulator = Emulator(CYTON, simulated_head(CYTON.positions, 250, 60), speed=50, faults=["railed@0+60:P7"])
+    done = record(emulator, "--seconds", 3)
+    assert done.returncode == 0 and "recording without P7: railed" in done.stderr
 
 
 def test_an_amplifier_that_goes_for_good_leaves_its_recording(record, tmp_path, monkeypatch):

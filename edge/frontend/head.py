@@ -1,0 +1,206 @@
+"""Is it a head? What seconds of signal show about the channels together.
+
+The scalp spreads each source over its neighbours, at once and at every frequency; loose wires share nothing, and
+a floating reference gives all channels one thing. Judging a channel by its neighbours follows PREP (Bigdely-Shamlo
+et al. 2015, doi:10.3389/fninf.2015.00016).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.frontend.agreement import ALPHA, BLINK, EEG, SHAPE, Agreement, median
+from edge.frontend.limits import HEAD, WIRING
+from edge.frontend.montage import distances
+from edge.frontend.quality import Quality
+from edge.frontend.repeats import Repeats
+from edge.frontend.wiring import FEWEST_CHANNELS, Wiring
+
+STUCK = "the same samples come again and again (the amplifier or its driver is stuck; restart it)"
+TEST_SIGNAL = "one waveform repeats, which is not a head (switch off the amplifier's test signal)"
+HUM = "there is mains hum but no EEG (the electrodes are not on a head)"
+QUIET = "the signal is too small to be EEG (the inputs are shorted, or the samples are not in µV)"
+NOISE = "the channels share nothing, which is noise and not a head (put the cap on, and check the contact)"
+WHITE = "the spectrum is flat, which is noise and not EEG (check the contact)"
+BRIDGED = (
+    "the channels carry one and the same signal (the electrodes are bridged by gel or sweat, or the reference "
+    "is off)"
+)
+REFERENCE = "the channels share one signal and nothing else (the reference electrode is loose or off)"
+
+_FIRST_VERDICT_S = 4.0
+_APART_RAD = 2.0  # electrodes further apart than this need share nothing
+# Each pair is (where it is lost, where it is gained).
+_SHARED_MANY = (0.24, 0.3)  # the median channel's best agreement, which is 0.4 to 0.9 on a head
+_SHARED_FEW = (0.135, 0.22)  # on a Muse, the best pair's can be as low as 0.2
+_FOLLOWS = (0.13, 0.25)  # one channel's best agreement
+_COLOURED = (0.09, 0.13)  # how far a band's share of the power is from its share of white noise
+_SLOW_TIMES = 3.0  # slow waves show that it is not white, even under muscle
+_SECOND_SOURCE = (1.12, 1.25)  # the second eigenvalue, as a multiple of what chance gives
+_LOUD_TIMES, _LOUD_UV, _LOUD_AGREES = (
+    (6.0, 4.0),
+    25.0,
+    0.5,
+)  # times the median channel, for most of the window
+_VALUES_A_SECOND = 40  # independent ones, in the band
+_SAME, _ALL_SAME = 0.985, 0.94
+_LEAST_EEG_UV = 0.7
+_HUM_TIMES = 5.0
+_PATTERN_S = 20.0  # time constant of the wearer's usual agreement
+_RECENT_SHARE, _RECENT_LEAST = 0.35, 0.17  # of that pattern, which the last 1.5 s must show
+_STEADY = 1.08  # a generator's power is the same from tick to tick, and a brain's seldom
+_RECENT_JUMP, _RECENT_COLOURED = 0.3, 0.11
+
+
+class HeadChecks:
+    """Feed it every block. `problem` says why the signal is not a head, and `loose` holds the rows that stray.
+
+    `trusted` is true once the window has passed, and only while the last 1.5 s look like the same head.
+    """
+
+    def __init__(
+        self, channels: Sequence[str], rate_hz: float, hop: int, skipped: Sequence[str] = ()
+    ) -> None:
+        count = len(channels)
+        self.problem: str | None = None
+        self.failed: str | None = None  # which check
+        self.loose: list[int] = []
+        self._checks_head, self._checks_wiring = HEAD not in skipped, WIRING not in skipped
+        self.trusted = not self._checks_head
+        self._agreement = Agreement(count, rate_hz, hop)
+        self.tick_s = self._agreement.tick_s
+        self._wiring, self._repeats = Wiring(channels), Repeats(count, rate_hz, hop)
+        self._good, self._pairs = np.ones(count, bool), np.triu_indices(count, 1)
+        self._alone = bool((distances(channels)[self._pairs] > _APART_RAD).all())  # as one channel is
+        self._few = count < FEWEST_CHANNELS
+        self._pattern: np.ndarray | None = (
+            None  # (2, pairs): the usual agreement, once it has passed as a head
+        )
+        self._verdict: tuple[str, str] | None = None
+        self._periodic = False
+
+    @property
+    def eeg_uv(self) -> np.ndarray:
+        """Each channel's usual amplitude from 3 to 25 Hz."""
+        return np.sqrt(median(self._agreement.powers(self._agreement.window)[:, :, EEG]))
+
+    def take(
+        self, block_uv: np.ndarray, dead: list[int], after_gap: bool, quality: Quality
+    ) -> np.ndarray | None:
+        """Returns the channels' (channels, parts) spectra when there are new ones."""
+        agreement = self._agreement
+        spectra = agreement.take(block_uv, dead, after_gap, self._good)
+        if spectra is not None:
+            powers = agreement.powers(agreement.window)
+            if self._checks_wiring:
+                self._wiring.watch_blinks(powers[:4, :, BLINK])
+            if agreement.ticks % 2 == 0 and agreement.ticks * self.tick_s >= _FIRST_VERDICT_S - 1e-9:
+                self._verdict = self._judge(powers, quality)
+            self.trusted = not self._checks_head or self._same_head(powers[: agreement.recent])
+        elif agreement.blind and self._checks_head:
+            # The channel checks refuse this, and know the cause; but a square wave is flat between its edges.
+            self.trusted, self._periodic = False, self._repeats.periodic()
+            self._verdict = (HEAD, TEST_SIGNAL) if self._periodic else self._verdict
+        stuck = self._checks_head and self._repeats.stuck(block_uv, dead)
+        self.failed, self.problem = (HEAD, STUCK) if stuck else self._verdict or (None, None)
+        return spectra
+
+    def _judge(self, powers: np.ndarray, quality: Quality) -> tuple[str, str] | None:
+        both, power = self._agreement.over_window(), median(powers[:, :, EEG])
+        alive = power > 0
+        if not alive.any():
+            return None
+        best = np.abs(both[0] - np.diag(both[0].diagonal())).max(axis=1)
+        self._find_loose(powers[:, :, EEG] - powers[:, :, ALPHA], best, alive)
+        if self._checks_head and (problem := self._not_a_head(both, best, powers, alive)):
+            self._pattern, self.loose = None, []
+            self._good[:] = True
+            hum = problem in (NOISE, WHITE, QUIET) and median(quality.mains_uv**2) > _HUM_TIMES**2 * median(
+                power
+            )
+            return HEAD, HUM if hum else problem
+        misfit = self._wiring.problem(both[1], alive & self._good) if self._checks_wiring else None
+        return (WIRING, misfit) if misfit else None
+
+    def _not_a_head(
+        self, both: np.ndarray, best: np.ndarray, powers: np.ndarray, alive: np.ndarray
+    ) -> str | None:
+        pattern, ticks, rows = self._pattern, len(powers), (alive & self._good).nonzero()[0]
+        if self._agreement.ticks % 4 == 0 or self._alone or not self.trusted:
+            self._periodic = self._repeats.periodic()
+        if self._periodic:
+            return TEST_SIGNAL
+        if median(median(powers[:, alive, EEG])) < _LEAST_EEG_UV**2:
+            return QUIET
+        among, pairs = both[0][rows][:, rows], both[:, *self._pairs]
+        if len(rows) > 1:
+            mean = (among.sum() - len(rows)) / (len(rows) * (len(rows) - 1))
+            if mean > _ALL_SAME or 2 * np.count_nonzero(best > _SAME) >= np.count_nonzero(alive):
+                return BRIDGED
+        if self._alone:
+            measures = [
+                (1.0 if self._repeats.slow_times > _SLOW_TIMES else self._colour(powers), _COLOURED, WHITE)
+            ]
+        elif not self._few:
+            measures = [(float(median(best[alive])), _SHARED_MANY, NOISE)]
+        else:  # one known pattern stands out from chance sooner than the best of several pairs does
+            shared = best[rows].max(initial=0.0)
+            if pattern is not None and shared < _SHARED_FEW[1]:
+                shared = pairs[0].dot(pattern[0]) / np.linalg.norm(pattern[0])
+            measures = [(shared, _SHARED_FEW, NOISE)]
+        if len(rows) >= FEWEST_CHANNELS:
+            measures.append((_second_source(among, ticks * self.tick_s), _SECOND_SOURCE, REFERENCE))
+        # Until the window is full, signal that is only doubtful has the benefit of the doubt, but no trust.
+        strict = pattern is None and (ticks == self._agreement.window or self._verdict is not None)
+        for value, (lost, gained), problem in measures:
+            if value < (gained if strict else lost):
+                return problem
+        if pattern is not None:
+            pattern += (pairs - pattern) * (2 * self.tick_s / _PATTERN_S)
+        elif all(value >= gained for value, (_, gained), _ in measures):
+            self._pattern = pairs
+        return None
+
+    def _find_loose(self, powers: np.ndarray, best: np.ndarray, alive: np.ndarray) -> None:
+        """`powers` is (ticks, channels) and leaves out alpha and theta, which may truly be huge in one place."""
+        count, loose = np.count_nonzero(alive), np.zeros_like(alive)
+        if count >= 3 and (self._checks_head or median(best[alive]) > _SHARED_MANY[1]):
+            usual, latest = median(powers), powers[:2].max(axis=0)
+            loudest = np.maximum(np.where(self._good, *_LOUD_TIMES) ** 2 * median(usual[alive]), _LOUD_UV**2)
+            loose = (np.minimum(usual, latest) > loudest) & (best < _LOUD_AGREES)
+            if count >= FEWEST_CHANNELS:
+                loose |= alive & (best < np.where(self._good, *_FOLLOWS))
+        self._good, self.loose = ~loose, loose.nonzero()[0].tolist()
+
+    def _same_head(self, powers: np.ndarray) -> bool:
+        """Whether the last ticks bear out the earlier ones, long before the whole window could tell."""
+        if self._pattern is None or median(powers[0, :, EEG]) < _LEAST_EEG_UV**2:
+            return False
+        sizes = np.sort(powers[:, :, EEG], axis=0)
+        if len(sizes) > 1 and 2 * np.count_nonzero(sizes[-1] < _STEADY * sizes[0]) > sizes.shape[1]:
+            return False
+        if self._alone:
+            return self._colour(powers) > _RECENT_COLOURED
+        now, usual = self._agreement.of_late()[:, *self._pairs], self._pattern
+        mean = now[0].sum() / now.shape[1]
+        if mean > _ALL_SAME or mean > usual[0].sum() / now.shape[1] + _RECENT_JUMP:
+            return False
+        # With many channels the average reference takes out what all share. What is left is the head's own map.
+        kind = int(not self._few)
+        usual = usual[kind] - usual[kind].sum() / now.shape[1] if kind else usual[kind]
+        size = usual.dot(usual) ** 0.5
+        return bool(now[kind].dot(usual) > size * max(_RECENT_SHARE * size, _RECENT_LEAST))
+
+    def _colour(self, powers: np.ndarray) -> float:
+        """How far the spectrum is from white. Every tick and channel counts alike, however loud."""
+        bands = powers[:, :, SHAPE].reshape(-1, 3) + 1e-12 * self._agreement.white_shape
+        shape = (bands / bands.sum(axis=1, keepdims=True)).sum(axis=0) / len(bands)
+        return float(np.abs(shape - self._agreement.white_shape).max())
+
+
+def _second_source(agreement: np.ndarray, seconds: float) -> float:
+    """How far the second eigenvalue stands above chance, once each channel is scaled by what is its own alone."""
+    scales = np.sqrt(np.linalg.inv(agreement + 1e-3 * np.eye(len(agreement))).diagonal())
+    values = np.linalg.eigvalsh(agreement * scales * scales[:, None])[:-1]
+    chance = (1 + (len(values) / (_VALUES_A_SECOND * seconds)) ** 0.5) ** 2  # Marchenko and Pastur's edge
+    return float(values[-1] * len(values) / values.sum() / chance)

@@ -1,0 +1,197 @@
+"""Put the checks together: for each block, what the model gets, or why it gets nothing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge.frontend.blocks import Cut, Cutter
+from edge.frontend.head import TEST_SIGNAL, HeadChecks
+from edge.frontend.limits import Limits, Reliance
+from edge.frontend.montage import distances
+from edge.frontend.quality import ARTEFACTS, DEAD, LOOSE, MUSCLE, RAILED, Quality, describe
+from edge.frontend.repair import Repairer
+from edge.model.card import Card
+from edge.stages.pipeline import Pipeline
+from firmware_bridge.protocol.decoding import Chunk
+
+AFTER_GAP, AFTER_BAD = "after a gap in the signal", "after bad signal"
+ELECTRODES, ARTEFACT, LOST_SAMPLES = (
+    "electrodes",
+    "artefact",
+    "lost samples",
+)  # causes, beside the head checks
+
+USUAL_BLOCK_S = 0.25
+_LOST_SHARE = 0.25  # of the channels, which can be rebuilt
+_NEAR_RAD = 0.87  # 50 degrees: the next electrode of the 10-20 system, but not the one beyond
+_RELIED_ON = 0.45  # of the model's spatial filters
+_RECOVERY_S = 1.0  # a channel must be good for this long to be taken back
+_LONGEST_SPLICE_S = 3.0  # after a longer artefact, the model's window is too old to go on from
+
+
+@dataclass(slots=True)
+class Block:
+    """The verdict on one block, which ends at sample `end`.
+
+    A refused block has a `cause` (a few fixed words) and a `reason` (a sentence). The block after it holds the
+    fault's last samples, so it is withheld too, but has neither.
+    """
+
+    end: int
+    samples_uv: np.ndarray | None = None  # for the model, with lost channels rebuilt; None if withheld
+    reset: bool = False  # the model must start afresh with this block
+    follows: str | None = None  # what last interrupted the signal
+    cause: str | None = None
+    reason: str | None = None
+    faults: dict[str, str] = field(default_factory=dict)  # by channel; rebuilt, unless the block is refused
+    trusted: bool = False  # the head checks vouch for it
+    artefact: bool = False  # withheld for muscle or movement alone, so the model will go on where it left off
+
+
+class FrontEnd:
+    """`push` (channels, samples) µV as they come, and tell it of any `gap`.
+
+    `rails_uv` is the amplifier's (lowest, highest) value. Without `hop`, blocks last a quarter of a second.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        hop: int | None = None,
+        rails_uv: tuple[float, float] | None = None,
+        limits: Limits | None = None,
+        reliance: Reliance | None = None,
+    ) -> None:
+        self.channels, self.rate_hz = tuple(channels), rate_hz
+        self.hop = hop = hop or max(8, round(USUAL_BLOCK_S * rate_hz))
+        limits, reliance = limits or Limits(), reliance or Reliance()
+        self._cutter = Cutter(len(channels), rate_hz, hop)
+        self.counts, self.gap = self._cutter.counts, self._cutter.gap
+        self._quality = Quality(channels, rate_hz, hop, rails_uv, limits, reliance)
+        self._head = HeadChecks(channels, rate_hz, hop, limits.skip_checks)
+        self._repairer = Repairer(channels, rate_hz, hop)
+        self._row = {name: row for row, name in enumerate(channels)}
+        self._shares, self._near = reliance.shares, distances(channels) < _NEAR_RAD
+        self._most_lost = int(_LOST_SHARE * len(channels))
+        self._recovering: dict[str, tuple[str, int]] = {}  # channel -> its fault, and when that was last seen
+        self._follows: str | None = None
+        self._used_until: int | None = None  # None when the model must start afresh
+        self._last_cause: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        card: Card,
+        pipeline: Pipeline,
+        rails_uv: tuple[float, float] | None = None,
+        limits: Limits | None = None,
+    ) -> "FrontEnd":
+        """The front end that a model runs behind."""
+        limits = (limits or Limits()).skipping(card.skipped_checks)
+        reliance = Reliance.of(pipeline, card.rate_hz)
+        return cls(card.channels, card.rate_hz, pipeline.hop, rails_uv, limits, reliance)
+
+    @property
+    def t(self) -> float:
+        """Seconds of signal so far, gaps included."""
+        return self._cutter.position / self.rate_hz
+
+    @property
+    def mains_uv(self) -> np.ndarray:
+        """Root mean square on each channel, in the last block."""
+        return self._quality.mains_uv
+
+    @property
+    def eeg_uv(self) -> np.ndarray:
+        """Root mean square from 3 to 25 Hz on each channel: the median of the last 6 s."""
+        return self._head.eeg_uv
+
+    def push(self, samples_uv: np.ndarray) -> Iterator[Block]:
+        """The verdicts on the blocks that these samples complete. Take them all."""
+        return map(self._judge, self._cutter.push(samples_uv))
+
+    def take(self, chunk: Chunk) -> Iterator[Block]:
+        """`push`, after any gap that the chunk tells of. Its rows must be this front end's channels."""
+        self.gap(chunk.lost)
+        if chunk.restarted:
+            self.gap()
+        return self.push(chunk.samples_uv)
+
+    def restart(self) -> None:
+        """The model could make nothing of the last block, and must start afresh."""
+        self._used_until, self._follows = None, AFTER_BAD
+
+    def _judge(self, cut: Cut) -> Block:
+        head, samples_uv = self._head, cut.samples_uv
+        if cut.after_gap:
+            self._quality.reset()
+            self._used_until, self._follows = None, AFTER_GAP
+        faults = self._quality.check(samples_uv)
+        dead = [self._row[name] for name, fault in faults.items() if fault in DEAD]
+        spectra = head.take(samples_uv, dead, cut.after_gap, self._quality)
+        if len(bursts := self._quality.bursts()) > max(self._most_lost, len(self.channels) / 2 - 1):
+            faults = dict.fromkeys(bursts, MUSCLE) | faults
+        faults.update(
+            (self.channels[row], LOOSE) for row in head.loose if faults.get(self.channels[row]) not in DEAD
+        )
+
+        block = Block(cut.end, faults=faults)
+        if cut.missing:
+            block.cause, block.reason = (
+                LOST_SAMPLES,
+                f"{cut.missing} of the last {self.hop} samples were lost",
+            )
+        elif head.problem and (len(dead) <= self._most_lost or _square_wave(head.problem, faults)):
+            block.cause, block.reason = head.failed, head.problem
+        elif faults and (lack := self._beyond_repair(faults)) is not None:
+            passing = self._beyond_repair({k: v for k, v in faults.items() if v not in ARTEFACTS}) is None
+            block.cause, block.reason = ARTEFACT if passing else ELECTRODES, describe(faults) + lack
+        cause, self._last_cause = block.cause or self._last_cause, block.cause
+        if cause:
+            block.artefact = cause == ARTEFACT
+            if not block.artefact:
+                self._used_until = None
+            block.follows = self._follows = AFTER_BAD
+            self.counts.rejected += self.hop
+            return block
+
+        if faults or self._recovering:
+            block.faults = self._with_recovering(faults, cut.end)
+        hole = None if self._used_until is None else cut.end - self.hop - self._used_until
+        block.reset = hole is None or hole > _LONGEST_SPLICE_S * self.rate_hz
+        lost = sorted(self._row[name] for name in block.faults)
+        block.samples_uv = self._repairer.mend(samples_uv, lost, block.reset, bool(hole))
+        if spectra is not None:
+            self._repairer.learn(spectra, head.tick_s)
+        block.follows, block.trusted, self._used_until = self._follows, head.trusted, cut.end
+        self.counts.used += self.hop
+        return block
+
+    def _beyond_repair(self, faults: dict[str, str]) -> str | None:
+        """None if these channels can be rebuilt; otherwise what to add to their description."""
+        if len(faults) > self._most_lost:
+            return ""
+        if self._shares is None or not faults:
+            return None
+        left = np.array([name not in faults for name in self.channels])
+        if self._shares[~self._near[:, left].any(axis=1)].sum() >= _RELIED_ON:
+            return "; the model depends on that, and no electrode near it is left"
+        return None
+
+    def _with_recovering(self, faults: dict[str, str], end: int) -> dict[str, str]:
+        """The faults, and those of the last second as far as there is room to rebuild them."""
+        oldest = end - _RECOVERY_S * self.rate_hz
+        self._recovering = {name: seen for name, seen in self._recovering.items() if seen[1] > oldest}
+        self._recovering.update((name, (fault, end)) for name, fault in faults.items())
+        all_faults = {name: fault for name, (fault, _) in self._recovering.items()}
+        return (
+            all_faults
+            if len(all_faults) == len(faults) or self._beyond_repair(all_faults) is None
+            else faults
+        )
+
+
+def _square_wave(problem: str, faults: dict[str, str]) -> bool:
+    return problem == TEST_SIGNAL and RAILED not in faults.values()

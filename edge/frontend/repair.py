@@ -1,0 +1,86 @@
+"""Rebuild lost channels from the others, and join blocks that did not follow each other.
+
+Models read first differences, so a constant added to a channel changes nothing. Every change of course is
+hidden by such a constant, and the old mains fades into the new, so the model's filters have no step to ring from.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from edge.frontend.montage import distances
+from edge.frontend.quality import mains_waves
+
+# Anybody's covariance: a part that the reference gives to all channels, and one that fades with distance.
+_COMMON, _FADES_RAD = 0.2, 1.1
+_OWN_S = 30.0  # time constant of the wearer's covariance
+_PRIOR_S = 0.3  # the population's counts for this much of the wearer's signal
+_RIDGE = 0.02
+
+
+class Repairer:
+    def __init__(self, channels: Sequence[str], rate_hz: float, hop: int) -> None:
+        apart = np.nan_to_num(distances(channels), nan=_FADES_RAD)
+        self._prior = _PRIOR_S * (_COMMON + (1 - _COMMON) * np.exp(-((apart / _FADES_RAD) ** 2)))
+        self._own = np.zeros_like(self._prior)
+        self._lost: list[int] = []
+        self._good = list(range(len(channels)))
+        self._weights = np.zeros((0, len(channels)))
+        self._offsets_uv: np.ndarray | None = None
+        self._last_uv = np.zeros((len(channels), hop))
+        self._opening, self._ending, self._fading_mains = _joints(rate_hz, hop)
+
+    def learn(self, spectra: np.ndarray, seconds: float) -> None:
+        """Take (channels, parts) of a short spectrum into the wearer's covariance. Loud ones count no more."""
+        if self._lost:  # what is learned then bears out the weights in use
+            spectra = spectra.copy()
+            spectra[self._lost] = self._weights @ spectra[self._good]
+        products = spectra.dot(spectra.T)
+        self._own *= 1 - seconds / _OWN_S
+        self._own += products * (seconds * len(products) / (products.trace() + 1e-12))
+
+    def mend(self, block_uv: np.ndarray, lost: list[int], fresh: bool, spliced: bool) -> np.ndarray:
+        """The block with its `lost` rows rebuilt. It starts the signal if `fresh`, and follows a hole if `spliced`."""
+        changed: list[int] = []
+        if lost != self._lost:
+            changed = sorted({*lost, *self._lost})
+            self._choose_weights(lost)
+        mended = block_uv.copy()
+        if lost:
+            mended[lost] = self._weights @ block_uv[self._good]
+        if fresh:
+            self._offsets_uv = None
+        elif spliced or changed:
+            rows = slice(None) if spliced else changed
+            if self._offsets_uv is None:
+                self._offsets_uv = np.zeros((len(mended), 1))
+            ending, opening = self._last_uv[rows] @ self._ending, mended[rows] @ self._opening
+            self._offsets_uv[rows, 0] = ending[:, 0] - opening[:, 0]
+            mended[rows] += (ending - opening)[:, 1:] @ self._fading_mains
+        if self._offsets_uv is not None:
+            mended += self._offsets_uv
+        self._last_uv = mended
+        return mended
+
+    def _choose_weights(self, lost: list[int]) -> None:
+        self._lost, self._good = lost, [row for row in range(len(self._own)) if row not in lost]
+        covariance = self._own + self._prior
+        among = covariance[np.ix_(self._good, self._good)]
+        among += _RIDGE * np.diag(among.diagonal())
+        self._weights = np.linalg.solve(among, covariance[np.ix_(self._good, lost)]).T
+
+
+@cache
+def _joints(rate_hz: float, hop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What joins two blocks: (hop, 1 + waves) weights for the later and the earlier, and (waves, hop) mains.
+
+    The weights give the level at the joint, free of mains, and then the size of each wave of mains there.
+    """
+    waves = np.reshape(mains_waves(rate_hz, 2 * hop), (-1, 2 * hop))
+    slow = np.vander(np.linspace(-1, 1, hop), 4).T
+    weights = []
+    for mains, edge in (waves[:, hop:], 0), (waves[:, :hop], -1):
+        sizes = np.linalg.pinv(np.vstack([mains, slow]), rcond=1e-2)[:, : len(mains)]
+        weights.append(np.column_stack([np.eye(hop)[edge] - sizes @ mains[:, edge], sizes]))
+    return weights[0], weights[1], waves[:, hop:] * np.hanning(2 * hop)[hop:]
