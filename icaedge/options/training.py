@@ -74,7 +74,7 @@ fitting_options = option_group(
     click.option(
         "--alarm",
         metavar="CLASS,...",
-        help="Classes that raise the alarm, or none. Default: the drowsy ones.",
+        help="Classes that raise the alarm, or none. Default: drowsy ones, and closed eyes.",
     ),
     click.option(
         "--split",

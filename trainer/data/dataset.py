@@ -1,11 +1,12 @@
 """Labelled windows over recordings that are read one at a time: what every method is fitted on."""
 
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,17 @@ from firmware_bridge.support.errors import InputError
 Kind = Literal["trials", "states", "epochs"]
 
 MAX_EPOCH_BYTES = 4 << 30
+_AT_REST = re.compile(r"(alert|awake|rest|baseline|(eyes?[ _-]?)?open).*", re.IGNORECASE)
 BLOCKS = 5  # contiguous parts that one recording is cut into where nothing better separates its windows
+
+
+class Refusal(NamedTuple):
+    """Samples that a device would withhold from the model."""
+
+    start: int
+    stop: int
+    cause: str  # as the front end names it
+    reset: bool = True  # the model starts afresh after it; a short artefact is only spliced out
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,10 @@ class Session:
     key: str  # a hash of the samples, for caches
     load: Callable[[], np.ndarray]  # (channels, samples) in µV; may read a file; do not write to the result
     length: int  # samples
+    refused: tuple[Refusal, ...] = ()  # in order; their windows stay in `ends`
+    untrusted: tuple[tuple[int, int], ...] = ()  # (start, stop) of signal that is used, but may end no alarm
+    repaired: dict[str, float] = field(default_factory=dict)  # channel -> share of the time that is rebuilt
+    cut_windows: int = 0  # labelled, but not in `ends`, as their signal was unusable and is cut out
 
     def stretches(self) -> list[tuple[int, int]]:
         """(start, stop) of each unbroken run of samples."""
@@ -46,7 +61,11 @@ class Session:
         """The same session with nothing but these (start, stop) spans of samples, which are in order."""
         spans = [(int(start), int(stop)) for start, stop in spans if stop > start]
         ends, labels, breaks, offset = [self.ends[:0]], [self.labels[:0]], [], 0
+        refused: list[Refusal] = []
+        untrusted: list[tuple[int, int]] = []
         for start, stop in spans:
+            refused += [Refusal(*moved) for moved in _within(self.refused, start, stop, offset)]
+            untrusted += _within(self.untrusted, start, stop, offset)
             inside = (self.ends - window >= start) & (self.ends <= stop)
             ends.append(self.ends[inside] - start + offset)
             labels.append(self.labels[inside])
@@ -60,7 +79,19 @@ class Session:
             key=hashlib.sha256(f"{self.key}{spans}".encode()).hexdigest(),
             load=partial(_load_spans, self.load, spans),
             length=offset,
+            refused=tuple(refused),
+            untrusted=tuple(untrusted),
+            cut_windows=round(self.cut_windows * offset / self.length),  # where they were is not kept
         )
+
+
+def _within(marked: Sequence[tuple], start: int, stop: int, offset: int) -> list[tuple]:
+    """The parts of (start, stop, ...) tuples that lie in a span, which is moved to begin at `offset`."""
+    return [
+        (max(first, start) - start + offset, min(last, stop) - start + offset, *rest)
+        for first, last, *rest in marked
+        if first < stop and last > start
+    ]
 
 
 def _load_spans(load: Callable[[], np.ndarray], spans: list[tuple[int, int]]) -> np.ndarray:
@@ -95,6 +126,12 @@ class Dataset:
     def labels(self) -> np.ndarray:
         """(windows,) class indices, session after session."""
         return np.concatenate([session.labels for session in self.sessions])
+
+    @property
+    def baseline_class(self) -> str:
+        """The state that a wearer is calibrated in: one named as rest, or else the first that raises no alarm."""
+        quiet = [name for name in self.classes if name not in self.alarm_classes] or self.classes
+        return next(filter(_AT_REST.fullmatch, quiet), quiet[0])
 
     @property
     def people(self) -> dict[str, tuple[Session, ...]]:

@@ -39,11 +39,11 @@ def load_dataset(recordings: Any, recipe: Recipe, wants_eog: bool = False) -> Da
         raise InputError(f"--subject {recipe.subject} finds no person in {nobody[0]}; mend the pattern")
     counts = found.counts()
     hint = f" ({list_codes(sorted(found.codes))})" if recipe.events else ""
-    classes = choose_classes(counts, found.rule.classes, hint)
+    classes = choose_classes(counts, found.rule.classes, found.rule.kind, hint)
     for name in dict.fromkeys([*found.rule.classes, *counts]):
         if name not in classes:
             found.left_out[f"class {name}"] = f"it has {counts[name]} windows, and needs {MIN_WINDOWS}"
-    return found.dataset(classes, alarm_classes(recipe.alarm, classes))
+    return found.dataset(classes, alarm_classes(recipe.alarm, classes, found.rule.kind))
 
 
 def load_for_model(

@@ -75,6 +75,23 @@ def test_files_from_record_need_no_flags(tmp_path):
     assert recorded(tmp_path / "c.bdf", probes).classes == ("alert", "drowsy")
 
 
+@pytest.mark.parametrize(
+    ("labels", "seconds", "alarm", "expected"),
+    [
+        (("closed", "open"), 18, None, (("open", "closed"), ("closed",), "open")),
+        (("Eyes shut", "eyes_open"), 18, None, (("eyes_open", "Eyes shut"), ("Eyes shut",), "eyes_open")),
+        (("closed", "open"), 18, "none", (("open", "closed"), (), "open")),
+        (("closed", "open"), 18, "open", (("open", "closed"), ("open",), "closed")),
+        (("arithmetic", "rest"), 18, None, (("arithmetic", "rest"), (), "rest")),
+        (("closed", "open"), 4, None, (("closed", "open"), (), "open")),
+    ],
+)
+def test_closed_eyes_raise_the_alarm_and_the_wearer_is_calibrated_at_rest(labels, seconds, alarm, expected):
+    events = tuple(Event(20 * n, f"label:{labels[n % 2]}", seconds) for n in range(10))
+    dataset = load_dataset(noise(200, events=events), Recipe(alarm=alarm))
+    assert (dataset.classes, dataset.alarm_classes, dataset.baseline_class) == expected
+
+
 def cut(count, length, **fields):
     """Epochs of two people; the last third is set aside for testing."""
     epochs = tuple(

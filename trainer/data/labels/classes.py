@@ -1,10 +1,12 @@
 """Which of the labels that were found become a model's classes, and which of those raise the alarm."""
 
+import re
 import unicodedata
 from collections import Counter
 
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
+from trainer.data.dataset import Kind
 from trainer.data.labels.rule import DROWSY
 from trainer.recipes.recipe import Names, names
 
@@ -12,9 +14,13 @@ MAX_CLASSES = 32
 MAX_NAME = 64
 MIN_WINDOWS = 5  # of a class: one for each block of a within-recording split
 
+_EYES_CLOSED = re.compile(r"(eyes?[ _-]?)?(closed?|shut)", re.IGNORECASE)
 
-def choose_classes(counts: Counter[str], declared: tuple[str, ...], hint: str = "") -> tuple[str, ...]:
-    """Those with enough windows, in the declared order, or else by name with the drowsy ones last."""
+
+def choose_classes(
+    counts: Counter[str], declared: tuple[str, ...], kind: Kind, hint: str = ""
+) -> tuple[str, ...]:
+    """Those with enough windows, in the declared order, or else by name with the alarming ones last."""
     if len(counts) > MAX_CLASSES:
         raise InputError(
             f"the labels name {len(counts)} classes ({', '.join(list(counts)[:5])}, ...) and the limit is "
@@ -25,7 +31,7 @@ def choose_classes(counts: Counter[str], declared: tuple[str, ...], hint: str = 
             raise InputError(
                 f"the class {name[:80]!r} holds control codes or over {MAX_NAME} letters; rename it"
             )
-    wanted = declared or sorted(counts, key=lambda name: (_is_drowsy(name), name))
+    wanted = declared or sorted(counts, key=lambda name: (_is_alarming(name, kind), name))
     if len(counts) == 1:
         others = " or ".join(name for name in wanted if name not in counts)
         raise InputError(
@@ -41,15 +47,16 @@ def choose_classes(counts: Counter[str], declared: tuple[str, ...], hint: str = 
     return classes
 
 
-def alarm_classes(asked: Names | None, classes: tuple[str, ...]) -> tuple[str, ...]:
+def alarm_classes(asked: Names | None, classes: tuple[str, ...], kind: Kind) -> tuple[str, ...]:
     if asked is None:
-        drowsy = tuple(filter(_is_drowsy, classes))
-        return drowsy if len(drowsy) < len(classes) else ()
+        alarming = tuple(name for name in classes if _is_alarming(name, kind))
+        return alarming if len(alarming) < len(classes) else ()
     chosen = {choose(name, [*classes, "none"], "--alarm class") for name in names(asked)}
     if chosen >= set(classes):
         raise InputError("--alarm names every class, so the alarm would never stop; name only some")
     return tuple(name for name in classes if name in chosen)
 
 
-def _is_drowsy(name: str) -> bool:
-    return name.lower().startswith(DROWSY)
+def _is_alarming(name: str, kind: Kind) -> bool:
+    """Drowsiness, and closed eyes. In a cued trial, "closed" is more likely a fist."""
+    return name.lower().startswith(DROWSY) or (kind == "states" and _EYES_CLOSED.fullmatch(name) is not None)
