@@ -7,7 +7,7 @@ from firmware_bridge.support.errors import InputError
 
 _TRAIN = (
     "scipy sklearn onnx mne picard pyriemann joblib threadpoolctl matplotlib jinja2 rich edfio pyxdf "
-    "pandas pymatreader h5py tomli_w"
+    "pandas pymatreader h5py tomli_w openpyxl mffpy"
 )
 _EXTRA_OF = dict.fromkeys(_TRAIN.split(), "train") | {
     "gpiozero": "gpio",

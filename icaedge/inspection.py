@@ -12,7 +12,7 @@ from icaedge.options.device import choose_amplifier
 
 _MOST_SHOWN = 40  # items of a list in the readable form
 _SIMULATED = "trained on simulated EEG: it shows that the system works, and says nothing about people"
-_NEVER_CAPTURES = (".edf", ".bdf", ".fif", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt", ".npy")
+_NEVER_CAPTURES = (".edf", ".bdf", ".fif", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt", ".npy", ".cnt", ".ahdr")
 _HEADED = (b"0       ", b"\xffBIOSEMI", b"GDF ", b"XDF:", b"MATLAB ", b"PK\x03\x04", b"\x1f\x8b")
 
 
@@ -28,6 +28,7 @@ def inspect(
         return {"kind": "model", **_model_facts(file)}
     if _is_capture(path, device):
         return {"kind": "capture", **capture.summarise(path, choose_amplifier(device, wiring, settings))}
+    reading |= {"device": device, "montage": reading.get("montage") or wiring}
     return {"kind": "recording", **_recording_facts(file, reading)}
 
 

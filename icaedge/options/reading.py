@@ -18,5 +18,7 @@ reading_options = option_group(
         help="Names for numbered channels: Fp1,Fp2,... in order (- for an unused one), OLD=NEW,..., "
         "a file of names, an amplifier, or biosemi16/32/64.",
     ),
-    click.option("--stream", metavar="NAME", help="The EEG stream to read, in an XDF file that has several."),
+    click.option(
+        "--stream", metavar="NAME", help="The EEG stream of an XDF file, or the sheet of a workbook."
+    ),
 )

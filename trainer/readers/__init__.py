@@ -9,7 +9,7 @@ from firmware_bridge.support.text import unreadable
 from trainer.readers.bids import with_sidecars
 from trainer.readers.conforming import conform
 from trainer.readers.contents import ReadOptions
-from trainer.readers.formats import format_of
+from trainer.readers.formats import format_of, is_folder_format
 from trainer.readers.interpretation import interpret
 from trainer.readers.paths import expand, main_file
 from trainer.readers.recording import Recording
@@ -24,7 +24,7 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
     """
     path, options = main_file(Path(path)), options or ReadOptions()
     try:
-        path.open("rb").close()
+        (os.scandir(path) if is_folder_format(path) and path.is_dir() else path.open("rb")).close()
     except OSError as error:
         raise unreadable(path, error) from error
     kind = "recording"
@@ -33,7 +33,7 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
         kind = format_.name
         return interpret(with_sidecars(format_.read(path, options), path), options, path.name)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {error}") from error
     except ImportError:
         raise
     except MemoryError as error:

@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import some
-from trainer.readers.contents import FileContents, ReadOptions, code_text, rows_as_channels
+from trainer.readers.channels import TRIGGER, kind_by_name
+from trainer.readers.contents import FileContents, NotARecording, ReadOptions, code_text, rows_as_channels
 from trainer.readers.limits import check_size
 from trainer.readers.recording import Epoch
+from trainer.readers.values import kind_by_values
 
 # What each variable may be called, in any case. The first of each is the documented name.
 _SAMPLES = ("x", "data", "epochs", "eeg", "signals", "eegsample")
 _LABELS = ("y", "labels", "label", "substate")
 _CHANNELS = ("ch_names", "channels", "channel_names", "clab")
-_RATE = ("sfreq", "rate_hz", "fs", "srate", "rate", "sampling_rate")
+_RATE = ("sfreq", "rate_hz", "fs", "srate", "sr", "rate")
+_RATE += tuple(
+    f"sampl{a}{b}{c}" for a in ("e", "ing") for b in ("_", "") for c in ("rate", "freq", "frequency")
+)
 _PEOPLE = ("subjects", "subject", "groups", "subindex")
 _CLASSES = ("classes", "class_names")
 
@@ -44,13 +50,13 @@ def read_npz(path: Path, options: ReadOptions) -> FileContents:
                         f"{name[:-4]} holds Python objects, which could run code when loaded; "
                         "save it as numbers or text, as with np.asarray(values, dtype=str)"
                     )
-        return _contents_of({name[:-4]: npy.read_array(archive.open(name)) for name in plain})
+        return _contents_of({name[:-4]: npy.read_array(archive.open(name)) for name in plain}, options)
 
 
 def read_npy(path: Path, options: ReadOptions) -> FileContents:
     with open(path, "rb") as file:
         _holds_numbers_or_text(file, path.stat().st_size)
-    return _contents_of({"x": np.load(path)})
+    return _contents_of({"x": np.load(path)}, options)
 
 
 def _holds_numbers_or_text(file: Any, size: int) -> bool:
@@ -73,10 +79,10 @@ def read_mat(path: Path, options: ReadOptions) -> FileContents:
         variables = only
     if {"EEGsample", "substate"} <= variables.keys() and np.shape(variables["EEGsample"])[1:2] == (30,):
         variables = _CUI | variables
-    return _contents_of(variables)
+    return _contents_of(variables, options)
 
 
-def _contents_of(variables: dict[str, Any]) -> FileContents:
+def _contents_of(variables: dict[str, Any], options: ReadOptions) -> FileContents:
     found = {name.lower(): value for name, value in variables.items()}
 
     def listed(names: tuple[str, ...], ending: str = "") -> list[str] | None:
@@ -90,24 +96,74 @@ def _contents_of(variables: dict[str, Any]) -> FileContents:
     blocks = []
     for ending in ("", "_train", "_test"):
         if name := next((name + ending for name in _SAMPLES if name + ending in found), None):
-            labels = _named(listed(_LABELS, ending), listed(_CLASSES))
-            blocks.append(_oriented(name, np.asarray(found[name]), channels, labels))
-            if np.ndim(found[name]) == 3:
-                contents.epochs += _epochs(
-                    blocks[-1].shape[1], labels, listed(_PEOPLE, ending), ending[1:] or None
+            array = np.asarray(found[name])
+            if array.dtype.names:
+                channels, array = list(array.dtype.names), structured_to_unstructured(array)
+            if array.ndim < 3 and not ending:
+                table = _oriented(name, np.atleast_2d(array), channels, None)[:, 0]
+                return _continuous(
+                    table, channels, unit[0] if unit else "", contents.rate_hz, variables, options
                 )
-            elif labels:
-                raise InputError(f"{name} has labels, so it should be (epochs, channels, samples)")
+            labels = _named(listed(_LABELS, ending), listed(_CLASSES))
+            if array.ndim != 3:
+                raise InputError(
+                    f"{name} has the shape {array.shape}; save it as (epochs, channels, samples)"
+                )
+            blocks.append(_oriented(name, array, channels, labels))
+            contents.epochs += _epochs(
+                blocks[-1].shape[1], labels, listed(_PEOPLE, ending), ending[1:] or None
+            )
     if not blocks:
         held = some(
             [f"{name} {v.shape}" if isinstance(v, np.ndarray) else name for name, v in variables.items()]
         )
-        raise InputError(
-            f"it has no variable X with the samples; found {held or 'nothing'}. See docs/recordings.md"
+        raise NotARecording(
+            f"it has no variable X with the samples; found {held or 'nothing'}. Save them as X, with sfreq"
         )
     rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
     contents.channels = rows_as_channels(rows, channels, unit[0] if unit else "")
     return contents
+
+
+def _continuous(
+    table: np.ndarray,
+    names: list[str] | None,
+    unit: str,
+    rate_hz: float | None,
+    variables: dict[str, Any],
+    options: ReadOptions,
+) -> FileContents:
+    """(columns, samples), read as the same table in text would be. A variable as long is one more column."""
+    from trainer.readers.text.delimited import Dialect
+    from trainer.readers.text.recordings import contents_of
+    from trainer.readers.text.rows import Column, Rows
+
+    if not table.size:
+        raise InputError("it holds no samples")
+    rows = Rows(Dialect(",", ".", [], names, 0, len(table)), stated_rate_hz=rate_hz)
+    rows.columns = [Column(np.asarray(row, float), None) for row in table]
+    found = {name.lower(): value for name, value in variables.items()}
+    classes = next((list(map(str, np.ravel(found[name]))) for name in _CLASSES if name in found), None)
+    for name, value in variables.items():
+        if name.lower() in _SAMPLES + _CHANNELS or not isinstance(value, np.ndarray):
+            continue
+        if value.size != table.shape[1] or value.dtype.kind not in "biufSU":
+            if name.lower() in _LABELS and value.size > 1:
+                raise InputError(
+                    f"{name} has {value.size} labels for {table.shape[1]} samples; give one for each sample, "
+                    "or save X as (epochs, channels, samples)"
+                )
+        elif value.dtype.kind in "SU" or (classes and name.lower() in _LABELS):
+            codes, which = np.unique(value.ravel(), return_inverse=True)
+            words = np.array(_named(list(map(code_text, codes.astype(str))), classes), object)[which]
+            rows.columns.append(Column(np.full(len(words), np.nan), words, name, TRIGGER))
+        else:
+            numbers = value.ravel().astype(float)
+            kind = TRIGGER if name.lower() in _LABELS else kind_by_name(name) or kind_by_values(numbers)
+            rows.columns.append(Column(numbers, None, name, kind or "a variable beside the samples"))
+    for column in rows.columns:
+        column.unit = unit
+    return contents_of(rows, options)
 
 
 def _named(labels: list[str] | None, classes: list[str] | None) -> list[str] | None:

@@ -16,7 +16,7 @@ from trainer.readers.recording import Event
 from trainer.readers.timeline import is_bad_span, is_boundary
 
 _KINDS = {"EEG": EEG, "EOG": EOG, "HEOG": EOG, "VEOG": EOG, "TRIG": TRIGGER}
-_CODE_COLUMNS = ("trial_type", "value", "event_type")
+CODE_COLUMNS = ("trial_type", "value", "event_type")
 _TIME_COLUMNS = ("onset", "duration", "sample", "response_time")
 _LEVELS_UP = 4  # eeg, ses-*, sub-* and the root
 
@@ -30,6 +30,7 @@ def with_sidecars(contents: FileContents, path: Path) -> FileContents:
         # The table is the curated list. What the file says about its own gaps and origin still holds.
         listed = read_events(table)
         have = {(round(event.onset_s, 3), event.code) for event in listed}
+        contents.curated = True
         contents.events = listed + [
             event
             for event in contents.events
@@ -92,9 +93,9 @@ def read_events(path: Path) -> list[Event]:
             raise InputError(
                 f"{path.name}, line {line}: onset and duration must be seconds ({error})"
             ) from error
-        usual = [row[column] for column in _CODE_COLUMNS if column in row]
+        usual = [row[column] for column in CODE_COLUMNS if column in row]
         own = [f"{column}/{text}" for column, text in row.items() if column not in _TIME_COLUMNS]
-        code, *aliases = dict.fromkeys(usual or own or ["event"])
+        code, *aliases = dict.fromkeys([*usual, *own] or ["event"])
         events.append(Event(onset_s, code, duration_s, aliases=tuple(aliases)))
     return events
 

@@ -52,11 +52,25 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         load = partial(np.multiply, row, _number(resolution or "1"), dtype=float)
         contents.channels.append(StoredChannel(name or f"#{number}", load, unit or "µV"))
     contents.reference = (references.pop() if len(references) == 1 else "") or "unknown"
-    if markers := companion(path, common.get("markerfile", ""), (".vmrk",)):
-        contents.events = _events(_sections(markers).get("marker infos", {}), rate_hz)
-    elif common.get("markerfile"):
-        contents.warnings.append(f"the marker file {common['markerfile']} is missing, so there are no events")
+    _add_markers(contents, path, common.get("markerfile", ""), rate_hz)
     return contents
+
+
+def read_ahdr(path: Path, options: ReadOptions) -> FileContents:
+    """The V-Amp's variant, through MNE. Its markers are the usual ones, and get the usual names."""
+    from trainer.readers.mne_objects import read_with
+
+    contents = read_with("read_raw_brainvision", path)
+    contents.events, named = [], _sections(path)["common infos"].get("markerfile", "")
+    _add_markers(contents, path, named, contents.rate_hz or 1.0)
+    return contents
+
+
+def _add_markers(contents: FileContents, header: Path, named: str, rate_hz: float) -> None:
+    if markers := companion(header, named, (".amrk" if header.suffix.lower() == ".ahdr" else ".vmrk",)):
+        contents.events = _events(_sections(markers).get("marker infos", {}), rate_hz)
+    elif named:
+        contents.warnings.append(f"the marker file {named} is missing, so there are no events")
 
 
 def _sections(path: Path) -> Sections:
@@ -116,7 +130,8 @@ def _events(markers: dict[str, str], rate_hz: float) -> list[Event]:
     events = []
     for entry in markers.values():
         kind, text, position, size, *_ = (*_fields(entry), "", "")
-        onset_s, duration_s = (int(position) - 1) / rate_hz, int(size or 0) / rate_hz
+        # Positions count from 1, but some writers put the first sample's marker at 0.
+        onset_s, duration_s = (int(position) - (int(position) != 0)) / rate_hz, int(size or 0) / rate_hz
         aliases = [f"{kind}/{text}", text]  # the first is what MNE calls it
         if kind == "New Segment":
             code, aliases = kind, []

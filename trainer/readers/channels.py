@@ -9,6 +9,8 @@ from trainer.readers.contents import StoredChannel
 from trainer.readers.units import is_stated, microvolts_in
 
 EEG, EOG, TRIGGER, MARKER_NOTE = "eeg", "eog", "trigger", "note on a marker"
+CLOCK, COUNTER, AUXILIARY, QUALITY = "clock", "counter", "auxiliary input", "contact quality"
+STRANGER = "not named like the EEG channels"
 
 # Each is tried, in this order, at the start of every word of a label. `\b` asks for the whole word.
 _KINDS = {
@@ -16,19 +18,21 @@ _KINDS = {
     r"eye (?!track|pos|detect|state)",
     "heart signal": r"[em]cg|ekg|heart|hr\b|bpm\b|ppg|pleth|bvp\b",
     "muscle signal": r"emg|chin\b|leg\b|submental",
-    "contact quality": r"cq\b|eq\b|hsi\b|quality|imp\b|impedance|contact|resistance|head ?band|poor ?signal",
-    "band power": r"pow\b|power|(delta|theta|alpha|beta|gamma) [a-z]+ ?[\dz]|^pm |attention|meditation",
-    "headset's own detection": r"^(fe|mc) [a-z]{2}",
+    QUALITY: r"cq\b|eq\b|hsi\b|qual(ity|\b)|imp\b|impedance|contact|resistance|head ?band|poor ?signal|"
+    r"signal (level|strength)|horseshoe|is good|touching|rssi",
+    "band power": r"pow\b|power|(delta|theta|alpha|beta|gamma) [a-z]+ ?[\dz]|^pm |attention|meditation|"
+    r"(low|mid|high)? ?(delta|theta|alpha|beta|gamma)( ?(low|mid|high|[12]))?$",
+    "headset's own detection": r"^(fe|mc) [a-z]{2}|blink ?strength",
     "battery level": r"batt",
     "motion sensor": r"acc\b|acc[xyz]\b|accel|gyr|mag[xyz]?\b|magnet|mot\b|motion|quat|imu\b|^[ag]?[xyz]$",
     "vehicle position": r"vehicle|lane\b|steer|wheel|speed|position",
     MARKER_NOTE: r"marker (index|type)|(event|marker) (date|duration)",
-    "clock": r"time|date|clock|^t$|^ts$|^secs?$|^seconds$|^ms$|unix|elapsed|lsl\b",
+    CLOCK: r"time|date|clock|^t$|^ts$|^secs?$|^seconds$|^ms$|unix|elapsed|lsl\b",
     TRIGGER: r"status|elements|stim|sti\b|d?trig|trg\b|mark|mrk\b|event|label|class\b|target|annot|condition|^state$",
-    "counter": r"count|index|idx\b|^samples?$|sample (n|id)|packet|package|seq|frame|^epoch|^trial|^id$|unnamed",
+    COUNTER: r"count|index|idx\b|^samples?$|sample (n|id)|packet|package|seq|frame|^epoch|^trial|^id$|unnamed",
     "other sensor": r"resp|breath|airflow|thora|abdo|snore|s[ap]o 2|temp\b|temperature|gsr\b|eda\b|erg\b|ergo|"
     r"photic|photo|light|sound|audio|mic\b|pupil|gaze",
-    "auxiliary input": r"aux|analog|digital|misc|other|not used|unused|interpolated|validation|^subj|"
+    AUXILIARY: r"aux|analog|digital|misc|other|not used|unused|interpolated|validation|^subj|"
     r"^dc \d|^(eeg|pol) (x \d|cm\b|pg \d)",
 }
 _PATTERNS = {kind: re.compile(rf"\b(?:{pattern})") for kind, pattern in _KINDS.items()}
@@ -36,13 +40,27 @@ _NUMBERED = re.compile(r"(\D*?)[\s_.#-]*\d+(?:-ref)?", re.IGNORECASE)
 _CHANNEL_WORD = re.compile(r"(eeg|exg)?[\s_.-]*(e|ch|chan|channel|electrode|raw)?", re.IGNORECASE)
 _BANK = re.compile(r"(?:\d-)?[A-Z]\d{1,2}")  # BioSemi numbers its sockets A1 to A32, B1 to B32, ...
 _OFF_THE_GRID = re.compile(r"(?:pol )?(?:t|cb|sp)[12](?:-\w+)?", re.IGNORECASE)  # scalp, but not 10-05 names
-_SMALLEST_CAP = 4
+_SOCKET = re.compile(
+    r"[A-Z]{0,4}[ _.#-]?\d{1,3}[A-Z]{0,3}", re.IGNORECASE
+)  # 57, L12, 3RD: a dense net's names
+_SMALLEST_CAP, _SMALLEST_NET = 4, 16
+_FILLER = r"(?:raw|value|val|data|signal|ch|chan|channel|electrode)"
+_PADDED = re.compile(rf"(?:{_FILLER}[ _.:-]+)?(.+?)(?:[ _.:-]+(?:{_FILLER}|eeg))?", re.IGNORECASE)
+_QUALITY_OF = re.compile(r"[CS]?Q[ _.-]?(\w+)|(\w+?)[ _.-]?[CS]?Q", re.IGNORECASE)
+
+
+def bare_label(label: str) -> str:
+    """Without a word that says nothing, where the rest says what it is: "F3 Value", "RAW_TP9", "X Value"."""
+    core = padded[1] if (padded := _PADDED.fullmatch(label)) else label
+    return core if derivation(core)[0] or (kind_by_name(core) and not kind_by_name(label)) else label
 
 
 def kind_by_name(label: str) -> str | None:
     """What a label says that a channel is, if it says that it is not EEG."""
     if derivation(label)[0]:
         return None
+    if (quality := _QUALITY_OF.fullmatch(label)) and derivation(quality[1] or quality[2])[0]:
+        return QUALITY
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)", " ", label)
     words = " ".join(re.findall(r"[^\W_]+", spaced)).lower()
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
@@ -59,7 +77,7 @@ def kinds_of(channels: list[StoredChannel]) -> list[str]:
         if channel.kind == EEG or channel.label in believed:
             continue
         if believed:
-            kinds[index] = "not named like the EEG channels"
+            kinds[index] = STRANGER
         elif some_volts and not is_stated(channel.unit):
             kinds[index] = "no unit, unlike the EEG channels"
     return kinds
@@ -92,12 +110,16 @@ def _believed(labels: list[str]) -> set[str]:
             believed |= family
     if electrodes:
         believed |= set(filter(_OFF_THE_GRID.fullmatch, labels))
+    sockets = set(filter(_SOCKET.fullmatch, labels)) - believed
+    if believed and len(sockets) >= max(len(believed), _SMALLEST_NET):
+        believed |= sockets
     return believed
 
 
 def is_banked(labels: list[str]) -> bool:
     """Whether names such as C3 and F4 are socket numbers here, and not places on the head."""
-    return {"A1", "A2", "A3", "A4"} <= {label.rpartition("-")[2] for label in labels}
+    names = {label.rpartition("-")[2] for label in labels}
+    return {"A1", "A2", "A3", "A4"} <= names or len(names & {f"A{n}" for n in range(3, 33)}) >= _SMALLEST_NET
 
 
 def name_channels(labels: list[str]) -> tuple[list[str], str, list[str]]:

@@ -14,7 +14,7 @@ from trainer.readers.limits import check_size
 from trainer.readers.montage import is_unplaced
 from trainer.readers.recording import Recording
 from trainer.readers.resampling import rate_ratio, resample, resampled_length
-from trainer.readers.screening import dead_channels, runs
+from trainer.readers.screening import as_mask, dead_channels, runs
 from trainer.readers.timeline import BRIDGED_SAMPLES, into_stretches, is_bad_span
 
 
@@ -75,6 +75,7 @@ def conform(
         breaks=tuple(edges[1:-1].tolist()),
         epochs=epochs,
         eog_uv=samples[len(rows) :] if eog else None,
+        spikes={},
         bad_channels={name: why for name, why in recording.bad_channels.items() if name in names},
     )
 
@@ -109,6 +110,8 @@ def _usable(recording: Recording, names: list[str], rows: list[np.ndarray], clea
         spoilt = reduce(np.logical_or, (~np.isfinite(row) for row in rows))
         if blank[-1] and not blank.all():
             spoilt[runs(blank)[-1, 0] :] = True
+    for name in names if clean else ():
+        spoilt |= as_mask(recording.spikes.get(name, ()), len(spoilt))
     if dead:
         reasons = some([f"channel {name} is {why}" for name, why in dead.items()], 4)
         raise InputError(f"{recording.name}: {reasons}; train without it (--channels), or leave the file out")

@@ -12,6 +12,10 @@ from firmware_bridge.support.text import some as some
 from trainer.readers.recording import Epoch, Event
 
 
+class NotARecording(InputError):
+    """A sound file with no EEG in it, such as notes or a table of labels. In a folder it is passed over."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """What the user says where a file does not."""
@@ -19,8 +23,8 @@ class ReadOptions:
     rate_hz: float | None = None
     unit: str | None = None  # of the stored numbers: V, mV, uV or nV
     montage: str | None = None  # "Fp1,Fp2,...", "OLD=NEW,...", a file of names, or a known cap
-    device: str | None = None  # the amplifier that a raw capture came from
-    stream: str | None = None  # in an XDF file with several EEG streams
+    device: str | None = None  # the amplifier that sent a raw capture, or whose inputs the file numbers
+    stream: str | None = None  # one of an XDF file's EEG streams, or of a workbook's sheets
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
@@ -44,6 +48,7 @@ class FileContents:
     channels: list[StoredChannel]
     rate_hz: float | None = None
     events: list[Event] = field(default_factory=list)
+    curated: bool = False  # the events come from a table, which overrules the trigger channels
     # Stored time -> seconds missing there, 0 if unknown.
     gaps: dict[float, float] = field(default_factory=dict)
     epochs: list[Epoch] = field(default_factory=list)

@@ -17,7 +17,14 @@ import numpy as np
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import LEGACY, counted
 from trainer.readers.channels import TRIGGER, kind_by_name
-from trainer.readers.contents import FileContents, ReadOptions, StoredChannel, code_text, says_simulated
+from trainer.readers.contents import (
+    FileContents,
+    NotARecording,
+    ReadOptions,
+    StoredChannel,
+    code_text,
+    says_simulated,
+)
 from trainer.readers.formats import unzipped
 from trainer.readers.limits import MAX_VALUES, check_size
 from trainer.readers.recording import Event
@@ -42,6 +49,7 @@ class _Channel:
 
 @dataclass(frozen=True)
 class _Header:
+    version: str
     width: int  # bytes a sample
     description: str
     discontinuous: bool
@@ -60,10 +68,14 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         records = _read_records(file, header, held)
     times, events = _annotations(records, header)
     if not header.waves:
-        raise InputError(
+        raise NotARecording(
             f"it holds no EEG, only {len(events)} annotations; name the file that has the signals"
         )
     contents = FileContents([], simulated=says_simulated(header.description))
+    if header.version != "0":
+        contents.warnings.append(
+            f"its version field says {header.version!r}, not 0; it was read all the same"
+        )
     if named := re.search(r"\bref(?:erence)?[=:](\S+)", header.description):
         contents.reference = named[1].replace("_", " ")
     if len(records) != header.records:
@@ -87,7 +99,9 @@ def read(path: Path, options: ReadOptions) -> FileContents:
 
 def _read_header(file: io.BufferedIOBase) -> _Header:
     main = file.read(_BLOCK)
-    if len(main) < _BLOCK or not (main.startswith(b"\xffBIOSEMI") or main[:8].strip(b" \0") == b"0"):
+    standard = main.startswith(b"\xffBIOSEMI") or main[:8].strip(b" \0") == b"0"
+    # Emotiv's software writes a date as the version. A header that knows its own size is believed.
+    if len(main) < _BLOCK or not (standard or _number(main[184:192]) == _BLOCK * (_number(main[252:]) + 1)):
         raise InputError("it does not begin with an EDF or BDF header; it is damaged, or in another format")
     count = int(_number(main[252:256], "number of signals"))
     check_size(count)
@@ -95,7 +109,7 @@ def _read_header(file: io.BufferedIOBase) -> _Header:
     if count < 1 or len(block) < _BLOCK * count:
         raise InputError(f"its header announces {count} signals but does not describe them; it is damaged")
     starts = np.cumsum((0, *_SIGNAL_FIELDS)) * count
-    width, channels, first = 3 if main[0] == 0xFF else 2, [], 0
+    width, channels, first = 3 if main[0] == 0xFF or main[192:195] in (b"24B", b"BDF") else 2, [], 0
     for index in range(count):
         label, _, unit, *ranges, _, per_record, _ = (
             block[start + index * size :][:size] for start, size in zip(starts, _SIGNAL_FIELDS, strict=False)
@@ -114,7 +128,8 @@ def _read_header(file: io.BufferedIOBase) -> _Header:
         channel for channel in channels if channel.label.lower() in ("edf annotations", "bdf annotations")
     ]
     waves = [channel for channel in channels if channel.samples and channel not in notes]
-    return _Header(width, _text(main[8:168]), main[195:197] == b"+D", records, record_s, first, waves, notes)
+    version, discontinuous = "0" if standard else _text(main[:8]), main[195:197] == b"+D"
+    return _Header(version, width, _text(main[8:168]), discontinuous, records, record_s, first, waves, notes)
 
 
 def _text(field: bytes) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from firmware_bridge.support.errors import InputError
-from trainer.readers.contents import FileContents, ReadOptions
+from trainer.readers.contents import FileContents, NotARecording, ReadOptions
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class FileFormat:
         return getattr(importlib.import_module(f"trainer.readers.{module}"), function)
 
 
+AS_CAPTURE = "if it is a raw serial capture, name it *.raw and give its amplifier with --device"
+WORKBOOKS = (".xlsx", ".xlsm")
 FORMATS = (
     FileFormat(
         "EDF or BDF", "edf:read", (".edf", ".bdf", ".edf.gz", ".bdf.gz"), (b"0       ", b"\xffBIOSEMI")
@@ -31,6 +33,9 @@ FORMATS = (
     FileFormat("FIF", "mne_objects:read_fif", (".fif", ".fif.gz")),
     FileFormat("GDF", "gdf:read", (".gdf",), (b"GDF 1.", b"GDF 2.")),
     FileFormat("BrainVision", "brainvision:read", (".vhdr",), (b"Brain Vision Data Exchange Header",)),
+    FileFormat("BrainVision V-Amp", "brainvision:read_ahdr", (".ahdr",)),
+    FileFormat("Neuroscan", "mne_objects:read_cnt", (".cnt",)),
+    _FOLDER := FileFormat("EGI MFF", "mne_objects:read_mff", (".mff",)),
     FileFormat("EEGLAB", "arrays:read_mat", (".set",)),
     FileFormat("XDF", "xdf:read", (".xdf", ".xdfz", ".xdf.gz"), (b"XDF:",)),
     FileFormat("MATLAB", "arrays:read_mat", (".mat",), (b"MATLAB ",)),
@@ -39,11 +44,32 @@ FORMATS = (
     _TEXT := FileFormat(
         "text", "text.recordings:read", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
     ),
+    FileFormat("an Excel workbook", "text.recordings:read", WORKBOOKS),
     _CAPTURE := FileFormat("raw serial capture", "captures:read", (".raw", ".bin", ".cap")),
 )
 
-
-COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}  # -> suffix of the header
+# Suffix of a data or marker file -> those of its header.
+COMPANIONS = {
+    ".fdt": (".set",),
+    ".eeg": (".vhdr", ".ahdr"),
+    ".dat": (".vhdr",),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+}
+_AS_EDF, _AS_TABLE = "export it as EDF", "save it as CSV or .xlsx"
+_UNREAD = {
+    (".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".bz2", ".xz"): ("an archive", "unpack it"),
+    (".xls", ".xlsb", ".ods", ".numbers"): ("a spreadsheet in another format than .xlsx", _AS_TABLE),
+    (".parquet", ".feather"): ("a data frame in a binary format", _AS_TABLE),
+    (".json", ".jsonl", ".xml"): ("structured text, not a table", _AS_TABLE),
+    (".pkl", ".pickle"): ("a pickle, which could run code when loaded", "save its arrays as .npz"),
+    (".h5", ".hdf5", ".nwb"): ("HDF5 in a layout that is not known", "save its arrays as .npz"),
+    (".cdt", ".dap", ".rs3"): ("a Curry recording", _AS_EDF),
+    (".trc",): ("a Micromed recording", _AS_EDF),
+    (".21e", ".pnt"): ("part of a Nihon Kohden recording", _AS_EDF),
+    (".ov",): ("an OpenViBE stream", "export it as CSV or GDF"),
+    (".muse",): ("a Muse SDK recording", "export it as CSV"),
+}
 
 
 def companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | None:
@@ -63,11 +89,25 @@ def by_suffix(path: Path) -> FileFormat | None:
     return next((format_ for format_ in FORMATS if path.name.lower().endswith(format_.suffixes)), None)
 
 
+def is_folder_format(path: Path) -> bool:
+    return by_suffix(path) is _FOLDER
+
+
+def refuse_unread(path: Path) -> None:
+    """Name a format that is well known but not read here."""
+    for suffixes, (what, remedy) in _UNREAD.items():
+        if path.name.lower().endswith(suffixes):
+            raise InputError(f"it is {what}; {remedy}")
+
+
 def format_of(path: Path, options: ReadOptions) -> FileFormat:
+    if is_folder_format(path):
+        return _FOLDER
+    refuse_unread(path)
     with open(path, "rb") as file:
         start = file.read(64)
     if not start:
-        raise InputError("it is empty")
+        raise NotARecording("it is empty")
     if start.startswith((b"version https://git-lfs", b"/annex/objects/", b"../../.git/annex/")):
         raise InputError("it only points to the recording; fetch that with git lfs pull, or datalad get")
     named = by_suffix(path)
@@ -82,11 +122,11 @@ def format_of(path: Path, options: ReadOptions) -> FileFormat:
         return named
     if (header := COMPANIONS.get(path.suffix.lower())) and path.suffix.lower() != ".dat":
         raise InputError(
-            f"it is only part of a recording; {path.with_suffix(header).name} should be beside it"
+            f"it is only part of a recording; {path.with_suffix(header[0]).name} should be beside it"
         )
     if all(32 <= byte < 127 or byte in b"\t\r\n" for byte in start):
         return _TEXT if options.device is None or not start.startswith(b"OpenBCI V") else _CAPTURE
     if options.device and not start.startswith(b"PK\x03\x04"):
         return _CAPTURE
-    known = ", ".join(format_.name for format_ in FORMATS)
-    raise InputError(f"its format is not known; unpack it or export it as one of: {known} (with --device)")
+    known = ", ".join(format_.suffixes[0] for format_ in FORMATS[:-1])
+    raise InputError(f"its format is not known; export it as one of {known}, or {AS_CAPTURE}")

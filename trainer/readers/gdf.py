@@ -14,6 +14,7 @@ from trainer.readers.limits import check_size
 from trainer.readers.mne_objects import contents_of, quietly
 
 _BLOCK = 256
+_SECOND_LAYOUT = 1.9  # the drafts of version 2 were numbered from here; BCI Competition IV is 1.99
 _UNIT_CODES = {0: "", 512: "", 4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # ISO 11073-10101, as in GDF 2
 
 
@@ -22,7 +23,7 @@ def read(path: Path, options: ReadOptions) -> FileContents:
         header = file.read(_BLOCK)
         if len(header) < _BLOCK or not header.startswith(b"GDF"):
             raise InputError("it does not begin with a GDF header; it is damaged, or in another format")
-        first_version = header[4:5] == b"1"
+        first_version = float(header[4:8]) < _SECOND_LAYOUT
         count = int.from_bytes(header[252 : 256 if first_version else 254], "little")
         check_size(count)
         units = _units(file.read(_BLOCK * count), count, first_version)
@@ -47,10 +48,12 @@ def read(path: Path, options: ReadOptions) -> FileContents:
 def _units(described: bytes, count: int, first_version: bool) -> list[str]:
     """They follow each channel's label and transducer: as text, or in version 2 as a code after the text."""
     after = described[96 * count :]
+    size = 8 if first_version else 6
+    texts = [after[size * n :][:size].decode("latin-1").strip(" \0") for n in range(count)]
     if first_version:
-        return [after[8 * n : 8 * n + 8].decode("latin-1").strip(" \0") for n in range(count)]
+        return texts
     codes = struct.unpack_from(f"<{count}H", after, 6 * count)
-    return [_UNIT_CODES.get(code, f"unit {code}") for code in codes]
+    return [_UNIT_CODES.get(code, f"unit {code}") or text for code, text in zip(codes, texts, strict=True)]
 
 
 def _as_stored(channel: StoredChannel, scale: float) -> np.ndarray:

@@ -1,33 +1,33 @@
 """From a file's contents to a Recording. Every format passes through here, so all follow the same rules."""
 
+from bisect import bisect
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from edge.recorder import marks
-from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import counted, some
-from trainer.readers import montage
-from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, is_banked, kinds_of, name_channels
-from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
-from trainer.readers.limits import check_size
-from trainer.readers.recording import Event, Recording
+from trainer.readers.channels import EEG, EOG, TRIGGER, distinct, name_channels
+from trainer.readers.contents import FileContents, NotARecording, ReadOptions, StoredChannel
+from trainer.readers.limits import check_size, too_slow
+from trainer.readers.recording import MARKED_BAD, Event, Recording
 from trainer.readers.resampling import rate_ratio, resample
-from trainer.readers.screening import screen
+from trainer.readers.screening import examine
+from trainer.readers.sorting import sort_channels
 from trainer.readers.timeline import is_boundary, with_skipped_time
 from trainer.readers.triggers import holds_codes, rests, trigger_events
 from trainer.readers.units import scales_to_microvolts
 
 _LARGEST_VALUE = 1e30  # beyond it lie infinity, and the codes that some writers use for "missing"
-_SLOWEST_EEG_HZ = 50  # beside faster channels, anything slower is a sensor
+_SAME_EVENT_S = 0.25  # a marker from software and its pulse on a wire arrive within this of each other
 
 
 def interpret(contents: FileContents, options: ReadOptions, name: str) -> Recording:
     contents = _with_own_marks_read(contents)
     warnings = list(contents.warnings)
-    channels, kinds = _sorted(contents.channels, options, warnings)
+    channels, kinds = sort_channels(contents.channels, options, warnings)
     eeg, eog = ([s for s, kind in zip(channels, kinds, strict=True) if kind == of] for of in (EEG, EOG))
     left_out = {
         label: {TRIGGER: "trigger codes", EOG: "eye channel"}.get(kind, kind)
@@ -37,22 +37,23 @@ def interpret(contents: FileContents, options: ReadOptions, name: str) -> Record
     if not eeg:
         found = some([f"{label} ({why})" for label, why in left_out.items()]) or "no signal at all"
         counts = any(why.endswith("not volts") for why in left_out.values())
-        remedy = "give its unit with --unit" if counts else "use --montage OLD=NEW"
-        raise InputError(f"it holds no EEG; found {found}. If one of these is EEG, {remedy}")
+        remedy = "give its unit with --unit" if counts else "name its electrode with --montage OLD=NEW"
+        refusal = InputError if counts else NotARecording
+        raise refusal(f"it holds no EEG; found {found}. If one of these is EEG, {remedy}")
     rate_hz = _rate(contents, eeg, options, warnings)
     samples = _gather([*eeg, *eog], rate_hz, warnings)
     units = [channel.unit for channel in (*eeg, *eog)]
     scales, doubts = scales_to_microvolts(samples, units, len(eeg), rate_hz, options.unit)
     samples *= scales[:, None]
     names, reference, remarks = name_channels([channel.label for channel in eeg])
-    bad, average, faults = screen(samples[: len(eeg)], names, rate_hz)
-    for label, channel in zip(names, eeg, strict=True):
-        if channel.bad and label not in bad:
-            bad[label] = "marked bad in the file"
-            faults.append(f"channel {label} is marked bad in the file")
     triggers = [channel for channel, kind in zip(channels, kinds, strict=True) if kind == TRIGGER]
     events, at_rest = _events(contents, triggers, rate_hz, samples.shape[1], warnings)
     breaks = _breaks(contents, events, rate_hz, samples.shape[1], warnings)
+    bad, spikes, average, faults = examine(samples[: len(eeg)], names, rate_hz, breaks)
+    for label, channel in zip(names, eeg, strict=True):
+        if channel.bad and label not in bad:
+            bad[label] = MARKED_BAD
+            faults.append(f"channel {label} is {MARKED_BAD}")
     return Recording(
         samples_uv=samples[: len(eeg)],
         rate_hz=rate_hz,
@@ -68,6 +69,7 @@ def interpret(contents: FileContents, options: ReadOptions, name: str) -> Record
         left_out=left_out,
         warnings=(*warnings, *doubts, *remarks, *faults),
         bad_channels=bad,
+        spikes=spikes,
         person=contents.person,
         device=contents.device,
         rests=at_rest,
@@ -96,47 +98,6 @@ def _with_own_marks_read(contents: FileContents) -> FileContents:
     )
 
 
-def _sorted(
-    channels: list[StoredChannel], options: ReadOptions, warnings: list[str]
-) -> tuple[list[StoredChannel], list[str]]:
-    """The channels under the names that the user gave them, and the kind of each."""
-    if options.unit and EEG not in kinds_of(channels):  # "counts", say, which the user knows better
-        channels = [replace(channel, unit="") for channel in channels]
-    channels, kinds = list(channels), kinds_of(channels)
-    fastest = max((s.rate_hz or 0 for s, kind in zip(channels, kinds, strict=True) if kind == EEG), default=0)
-    for index, channel in enumerate(channels):
-        if kinds[index] == EEG and channel.rate_hz and channel.rate_hz < min(fastest, _SLOWEST_EEG_HZ):
-            kinds[index] = f"sampled at only {channel.rate_hz:g} Hz"
-    eeg = [index for index, kind in enumerate(kinds) if kind == EEG]
-    labels = [channels[index].label for index in eeg]
-    given: dict[int, str] = {}
-    if renames := montage.renames(options.montage):
-        for spellings in ([s.label for s in channels], [canonical(s.label) for s in channels]):
-            given |= {i: renames[old] for i, old in enumerate(distinct(spellings)) if old in renames}
-        if len(given) < len(renames):
-            warnings.append(
-                "--montage renames channels that are not among " + some([s.label for s in channels])
-            )
-    elif eeg and montage.is_unplaced(labels):
-        if options.montage:
-            given = dict(zip(eeg, montage.names_in_order(options.montage, len(eeg)), strict=True))
-        elif is_banked(labels):
-            warnings.append(
-                "A1, A2, A3, ... are socket numbers, not places on the head; --montage names them"
-            )
-        else:
-            warnings.append("the channels have no electrode names; --montage names them")
-    elif options.montage:
-        warnings.append("--montage was not applied, as the file names its electrodes (OLD=NEW renames them)")
-    for index, label in given.items():
-        if label == montage.UNUSED:
-            kinds[index] = "unused, says --montage"
-        else:
-            channels[index] = replace(channels[index], label=label)
-            kinds[index] = kinds_of([StoredChannel(label, channels[index].load)])[0]
-    return channels, kinds
-
-
 def _rate(
     contents: FileContents, eeg: list[StoredChannel], options: ReadOptions, warnings: list[str]
 ) -> float:
@@ -147,11 +108,8 @@ def _rate(
         raise InputError("it does not say how fast it was sampled; give the samples a second with --rate")
     if options.rate_hz and abs(options.rate_hz / rate_hz - 1) > 1e-6:
         warnings.append(f"--rate {options.rate_hz:g} was not applied: the file says {rate_hz:g} Hz")
-    if rate_hz < _SLOWEST_EEG_HZ:
-        warnings.append(
-            f"{rate_hz:g} Hz is too slow to hold the rhythms of EEG; save every sample, not a summary "
-            "(in Mind Monitor, set the recording interval to Constant)"
-        )
+    if slow := too_slow(rate_hz):
+        warnings.append(slow)
     return float(rate_hz)
 
 
@@ -184,18 +142,30 @@ def _events(
     events = [event for event in contents.events if -0.5 <= event.onset_s * rate_hz <= length]
     if outside := len(contents.events) - len(events):
         warnings.append(f"left out {counted(outside, 'event')} outside the recording, or with no time")
-    seen = {(round(event.onset_s * rate_hz), name) for event in events for name in event.names}
     for channel in triggers:
         values, own_hz = channel.load(), channel.rate_hz or rate_hz
-        if holds_codes(values):
-            at_rest += rests(values, own_hz, channel.label)
-            found = with_skipped_time(trigger_events(values, own_hz, channel.label), contents.gaps)
-            keyed = {(round(event.onset_s * rate_hz), event.code): event for event in found}
-            events += [event for key, event in keyed.items() if key not in seen]
-            seen |= keyed.keys()
-        else:
+        if not holds_codes(values):
             warnings.append(f"{channel.label} changes too often to hold event codes, so it gave no events")
+            continue
+        at_rest += rests(values, own_hz, channel.label)
+        found = with_skipped_time(trigger_events(values, own_hz, channel.label), contents.gaps)
+        events += _new(found, events, contents.curated)
     return tuple(sorted(events, key=lambda event: event.onset_s)), tuple(at_rest)
+
+
+def _new(triggers: list[Event], known: list[Event], curated: bool) -> list[Event]:
+    """The triggers that are not known already. A curated table has the last word on each code that it lists."""
+    onsets: dict[str, list[float]] = {}
+    for event in sorted(known, key=lambda event: event.onset_s):
+        for name in event.names:
+            onsets.setdefault(name, []).append(event.onset_s)
+    listed = {name for event in known if curated and not event.channel for name in event.names}
+
+    def is_known(event: Event) -> bool:
+        times = onsets.get(event.code, [])
+        return bisect(times, event.onset_s - _SAME_EVENT_S) != bisect(times, event.onset_s + _SAME_EVENT_S)
+
+    return [event for event in triggers if event.code not in listed and not is_known(event)]
 
 
 def _breaks(

@@ -4,6 +4,7 @@ from firmware_bridge.support.errors import InputError
 
 MAX_CHANNELS = 1024  # the densest caps have 512 electrodes
 MAX_RATE_HZ = 100_000
+SLOWEST_EEG_HZ = 50
 MAX_HOURS = 72
 MAX_VALUES = 1_000_000_000  # 8 GB in memory: 64 channels at 2048 Hz for two hours
 
@@ -22,3 +23,13 @@ def check_size(channels: int, samples: float = 0, rate_hz: float | None = None) 
             f"it has {channels * samples:,.0f} values (channels × samples) and the limit is {MAX_VALUES:,}; "
             "split the file or lower its rate"
         )
+
+
+def too_slow(rate_hz: float) -> str | None:
+    """Why a recording at this rate holds no EEG, if it does not."""
+    if rate_hz >= SLOWEST_EEG_HZ:
+        return None
+    return (
+        f"{rate_hz:.3g} Hz is too slow to hold the rhythms of EEG; record again, saving every sample and not a "
+        "summary (in Mind Monitor, set the recording interval to Constant)"
+    )

@@ -1,4 +1,4 @@
-"""MNE's Raw and Epochs, and its own format, FIF."""
+"""MNE's Raw and Epochs, its own format FIF, and the makers' formats that it reads for us."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -37,6 +37,48 @@ def read_fif(path: Path, options: ReadOptions) -> FileContents:
             except ValueError:
                 raise error from None
     return contents_of(opened)
+
+
+def read_with(reader: str, path: Path, **settings: Any) -> FileContents:
+    """Through the function of this name in `mne.io`, which calls every channel EEG that it knows no better."""
+    with quietly():
+        return contents_of(getattr(mne.io, reader)(path, **settings), typed=False)
+
+
+def read_cnt(path: Path, options: ReadOptions) -> FileContents:
+    """Neuroscan's. Its header does not say whether samples have 16 or 32 bits, and often miscounts them."""
+    with open(path, "rb") as file:
+        if file.read(4) in (b"RIFF", b"RF64"):
+            raise InputError("it is ANT Neuro's .cnt, and only Neuroscan's is read; export it as BrainVision")
+    with suppress(RuntimeError):
+        return read_with("read_raw_cnt", path)
+    recount = {
+        "recompute_n_samples": path.stat().st_size < 2e9
+    }  # beyond it, the event table's place overflows
+    narrow, wide = (read_with("read_raw_cnt", path, data_format=f"int{n}", **recount) for n in (16, 32))
+    contents, bits = (narrow, 16) if _roughness(narrow) < _roughness(wide) else (wide, 32)
+    contents.warnings.append(f"its header miscounts the samples; by their values they have {bits} bits")
+    return contents
+
+
+def _roughness(contents: FileContents) -> float:
+    """Samples of the wrong width land in the wrong channels, and then do not follow each other."""
+    rows = np.array([channel.load()[:5000] for channel in contents.channels])
+    return float(np.mean(np.diff(rows).var(axis=1) / (rows.var(axis=1) + 1e-30)))
+
+
+def read_mff(path: Path, options: ReadOptions) -> FileContents:
+    """EGI's, which is a folder."""
+    import mffpy
+
+    if not path.is_dir():
+        raise InputError("an EGI .mff recording is a folder, and this is one file; unpack it")
+    if mffpy.Reader(str(path)).mff_flavor == "averaged":
+        raise InputError("it holds averages, not a recording; name the .mff that they were made from")
+    contents = read_with("read_raw_egi", path, events_as_annotations=True)
+    # MNE gives each event code a channel as well as its annotations.
+    contents.channels = [channel for channel in contents.channels if channel.kind != TRIGGER]
+    return contents
 
 
 def later_parts(path: Path) -> list[Path]:

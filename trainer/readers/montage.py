@@ -30,10 +30,10 @@ def is_unplaced(labels: list[str]) -> bool:
     return is_banked(labels) or 2 * sum(bool(derivation(label)[0]) for label in labels) <= len(labels) - 1
 
 
-def names_in_order(montage: str, count: int) -> list[str]:
-    """One name for each of `count` channels; UNUSED for one that is to be left out."""
+def names_in_order(montage: str, count: int, columns: int) -> list[str]:
+    """One name for each of `count` EEG channels, or for each of all `columns`; UNUSED leaves one out."""
     names = [canonical(name) for name in _listed(montage)]
-    if len(names) != count:
+    if len(names) not in (count, columns):
         raise InputError(
             f"it has {count} EEG channels but --montage names {len(names)} ({some(names)}); "
             f"give one name for each, in order, with {UNUSED} for an unused channel"

@@ -3,13 +3,18 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from firmware_bridge.support.errors import InputError
-from trainer.readers.formats import COMPANIONS, by_suffix
+from trainer.readers.formats import COMPANIONS, by_suffix, is_folder_format
 
 _SIDECARS = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_physio.tsv.gz", ".json")
+# Hidden files, Excel's lock files, and what data sets and unzipping leave beside recordings.
+_PASSED_OVER = re.compile(r"\.|~\$|__|(readme|licen[cs]e|changes|participants|sha\d+sums)\b", re.IGNORECASE)
+_DEEPEST = 5  # levels of subfolders; also ends a loop of links
+MAX_FILES = 10_000
 _SPLIT_FIF = re.compile(r".*(-\d+|_split-\d+_.*)\.fif")
 
 
@@ -26,7 +31,9 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
         if len(matches) > 1:
             matches = [match for match in matches if not match.endswith(_SIDECARS)] or matches
         for match in map(Path, matches):
-            for path in _in_folder(match) if match.is_dir() else [main_file(match)]:
+            if len(matches) > 1 and _is_model(match):
+                continue
+            for path in _in_folder(match) if _is_folder(match) else [main_file(match)]:
                 found.setdefault(path.resolve(), path)
     if len(found) > 1 and any(_SPLIT_FIF.fullmatch(path.name) for path in found):
         from trainer.readers.mne_objects import later_parts
@@ -39,18 +46,44 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
 
 def main_file(path: Path) -> Path:
     """The header that a data or marker file belongs to; any other file is its own."""
-    header = COMPANIONS.get(path.suffix.lower())
-    return path.with_suffix(header) if header and path.with_suffix(header).is_file() else path
+    if is_folder_format(path.parent):
+        return path.parent
+    headers = (path.with_suffix(suffix) for suffix in COMPANIONS.get(path.suffix.lower(), ()))
+    return next(filter(Path.is_file, headers), path)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_folder_format(path)
+
+
+def _is_model(folder: Path) -> bool:
+    return os.path.isfile(folder / "model.json")
 
 
 def _in_folder(folder: Path) -> list[Path]:
+    files = list(islice(_below(folder, _DEEPEST), MAX_FILES + 1))
+    if not files:
+        raise InputError(f"the folder {folder} holds no recording, nor do its subfolders; name the files")
+    if len(files) > MAX_FILES:
+        raise InputError(f"the folder {folder} holds over {MAX_FILES:,} recordings; name a smaller one")
+    return files
+
+
+def _below(folder: Path, depth: int) -> Iterator[Path]:
+    """Of a BIDS folder only the raw EEG, as its derivatives are the same recordings again."""
     bids = [
         path
         for inside in ("sub-*/eeg/", "sub-*/ses-*/eeg/", "ses-*/eeg/", "eeg/", "")
         for path in folder.glob(f"{inside}sub-*_eeg.*")
     ]
-    files = [path for path in sorted(bids or folder.iterdir()) if by_suffix(path) and path.name[0] != "."]
-    files = [path for path in files if not path.name.endswith(_SIDECARS)]
-    if not files:
-        raise InputError(f"the folder {folder} holds no recording, and is not laid out as BIDS")
-    return files
+    try:
+        entries = sorted(bids or folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot look into {folder}: {error.strerror}") from error
+    for path in entries:
+        if _PASSED_OVER.match(path.name) or path.name.endswith(_SIDECARS):
+            continue
+        if not _is_folder(path):
+            yield from [path] if by_suffix(path) else []
+        elif depth and not _is_model(path):
+            yield from _below(path, depth - 1)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+MARKED_BAD = "marked bad in the file"
+
 
 @dataclass(frozen=True)
 class Event:
@@ -67,6 +69,7 @@ class Recording:
     left_out: dict[str, str] = field(default_factory=dict)  # channel -> why it is not EEG
     warnings: tuple[str, ...] = ()
     bad_channels: dict[str, str] = field(default_factory=dict)  # member of `channels` -> why it is of no use
+    spikes: dict[str, list[tuple[int, int]]] = field(default_factory=dict)  # channel -> (start, stop) of each
     person: str | None = None  # where the folder names one, as BIDS does
     device: str | None = None  # the amplifier, in a file that icaedge recorded
     path: Path | None = None  # the file, if it came from one

@@ -1,11 +1,14 @@
-"""Finding the channels and stretches that hold no EEG: missing, flat, railed, copied or padded."""
+"""Finding the channels and stretches that hold no EEG: missing, flat, railed, copied, padded or spiked."""
 
 import zlib
+from collections.abc import Iterable, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from firmware_bridge.support.text import counted, some
+from trainer.readers.spikes import find_spikes
 
 _HELD_S = 0.2  # no living signal keeps one value for so long
 _HELD_SAMPLES = 12  # at a low rate, chance repeats need a floor too
@@ -17,6 +20,13 @@ _AVERAGE_TOLERANCE = 0.02  # spread of the channels' mean, against their own
 def runs(mask: np.ndarray) -> np.ndarray:
     """(start, stop) of each run of True, as an array (runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def as_mask(spans: Iterable[tuple[int, int]], length: int) -> np.ndarray:
+    mask = np.zeros(length, bool)
+    for start, stop in spans:
+        mask[max(start, 0) : stop] = True
+    return mask
 
 
 def unusable(row: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -63,10 +73,14 @@ def _why_dead(row: np.ndarray, mask: np.ndarray, blank: np.ndarray) -> str | Non
     return f"flat or railed {stuck:.0%} of the time" if stuck > _WORST_SHARE else None
 
 
-def screen(
-    samples_uv: np.ndarray, names: list[str], rate_hz: float
-) -> tuple[dict[str, str], bool, list[str]]:
-    """Bad channels with the reason, whether the reference is the average, and warnings."""
+class Findings(NamedTuple):
+    bad: dict[str, str]  # channel -> why
+    spikes: dict[str, list[tuple[int, int]]]  # channel -> (start, stop) of each
+    average: bool  # the channels sum to zero
+    warnings: list[str]
+
+
+def examine(samples_uv: np.ndarray, names: list[str], rate_hz: float, breaks: Sequence[int]) -> Findings:
     bad, blank, spoilt = dead_channels(list(samples_uv), names, rate_hz)
     first_with: dict[int, int] = {}
     for index, (name, row) in enumerate(zip(names, samples_uv, strict=True)):
@@ -86,14 +100,25 @@ def screen(
         where = [names[i] for i in good if unusable(samples_uv[i], rate_hz)[: len(spoilt_inside)].any()]
         warnings.append(
             f"{spoilt_inside.sum() / rate_hz:.3g} s in {counted(len(runs(spoilt_inside)), 'stretch')} are "
-            f"missing (NaN), flat or railed, and are not used; on {some(where)}"
+            f"missing (NaN), flat or railed, and are not used as they are; on {some(where)}"
         )
-    rank, average = _rank(samples_uv, good, ~spoilt)
+    spikes, spiked = {}, np.zeros_like(spoilt)
+    for index in good:
+        if found := [(a, b) for a, b in find_spikes(samples_uv[index], breaks) if not spoilt[a:b].all()]:
+            spikes[names[index]] = found
+            spiked |= as_mask(found, len(spiked))
+    if spikes:
+        times = [f"{start / rate_hz:.2f}" for start, _ in runs(spiked)]
+        warnings.append(
+            f"{counted(len(times), 'spike')} at {some(times)} s, on {some(list(spikes))}: such damaged or "
+            "placeholder samples count as missing"
+        )
+    rank, average = _rank(samples_uv, good, ~(spoilt | spiked))
     if average:
         warnings.append(f"the channels sum to zero (average reference): rank {rank} for {len(good)} channels")
     elif rank < len(good):
         warnings.append(f"some channels are mixtures of others: rank {rank} for {len(good)} channels")
-    return bad, average, warnings
+    return Findings(bad, spikes, average, warnings)
 
 
 def _rank(samples_uv: np.ndarray, good: list[int], usable: np.ndarray, most: int = 5000) -> tuple[int, bool]:

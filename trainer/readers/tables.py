@@ -2,14 +2,16 @@
 
 import csv
 import io
+import logging
 import os
 from pathlib import Path
 
 import pandas as pd
 
 from firmware_bridge.support.errors import InputError
-from firmware_bridge.support.text import read_text
+from firmware_bridge.support.text import MAX_TEXT_BYTES, read_text
 from trainer.readers.channels import distinct
+from trainer.readers.formats import refuse_unread
 from trainer.readers.recording import Table
 from trainer.readers.text.delimited import (
     SNIFFED_LINES,
@@ -20,6 +22,9 @@ from trainer.readers.text.delimited import (
     sniff,
     to_numbers,
 )
+from trainer.readers.text.workbooks import is_workbook, sheet_lines
+
+log = logging.getLogger(__name__)
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -27,8 +32,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
 
     A column that holds only numbers is numeric, with NaN for its empty and n/a cells. Any other keeps its text.
     """
-    text = read_text(path)
-    lines = text.split("\n")
+    lines = _lines(Path(path))
     try:
         dialect = sniff(lines[:SNIFFED_LINES], numeric=False)
         rows = {
@@ -61,6 +65,18 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
         return table
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _lines(path: Path) -> list[str]:
+    notes: list[str] = []
+    try:
+        refuse_unread(path)
+        lines = "".join(sheet_lines(path, None, notes, MAX_TEXT_BYTES)) if is_workbook(path) else None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    for note in notes:
+        log.warning("warning: %s: %s", path, note)
+    return (read_text(path) if lines is None else lines).split("\n")
 
 
 def read_cells(path: Path) -> Table:

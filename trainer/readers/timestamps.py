@@ -67,7 +67,10 @@ def read_clock(times_s: np.ndarray) -> Clock | None:
             gaps[at] = float(min(shift, steps[at - 1] - step))
     # The median filter rounds off a reset, and the true one may be a sample to either side.
     raw = np.abs(np.diff(times_s, prepend=times_s[0]))
-    gaps = {max(at - 1, 0) + int(raw[max(at - 1, 0) : at + 2].argmax()): gaps[at] for at in sorted(gaps)}
+    rough, gaps = gaps, {}
+    for at, missing in sorted(rough.items()):
+        true = max(at - 1, 0) + int(raw[max(at - 1, 0) : at + 2].argmax())
+        gaps[true] = gaps.get(true, 0.0) + missing  # the first stamp after a pause may itself be early
     # In a burst, only the last sample was stamped about when it was taken.
     last_of_burst = np.flatnonzero(np.append(steps > 4 * step, False))
     bursts = jitter > 8 * step and len(last_of_burst) > 2 * len(gaps) + 2

@@ -31,7 +31,14 @@ def trigger_events(values: np.ndarray, rate_hz: float, channel: str) -> list[Eve
         if rest % 256 == 0 and (codes[keep] > rest).all():  # an unconnected upper byte
             codes = codes - rest
     return [
-        Event(int(start) / rate_hz, one, int(length) / rate_hz if length > 1 else 0.0, channel=channel)
+        Event(
+            int(start) / rate_hz,
+            one,
+            int(length > 1) * int(length) / rate_hz,
+            0.0,
+            channel,
+            (f"{channel}/{one}",),
+        )
         for start, code, length in zip(starts[keep], codes[keep], lengths[keep], strict=True)
         for one in _each_code(code_text(code))
     ]

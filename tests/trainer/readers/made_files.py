@@ -1,5 +1,6 @@
 """Small recordings with known contents, written by other people's libraries or byte by byte."""
 
+import datetime
 import struct
 
 import edfio
@@ -100,4 +101,82 @@ def write_gdf(path, rows, labels, rate, events, version=1, unit="uV"):
     path.write_bytes(
         header + counts.tobytes() + table + b"".join(struct.pack("<H", code) for _, code in events)
     )
+    return path
+
+
+def write_cnt(path, rows, labels, rate, events=(), bits=32, counted=True):
+    """Neuroscan: a header of 900 bytes, 75 for each electrode, counts of 0.1 µV, and events (sample, code)."""
+    n, length = rows.shape
+    counts = np.round(rows.T * 10).astype(f"<i{bits // 8}").tobytes()
+    start, header = 900 + 75 * n, bytearray(900 + 75 * n)
+    header[:11], header[225:243] = b"Version 3.0", b"01/02/20\0\00010:00:00"
+    struct.pack_into("<H4xH", header, 370, n, rate)
+    struct.pack_into("<i", header, 864, length * counted)
+    struct.pack_into("<ifi", header, 886, start + len(counts), length / rate, 1)
+    for index, label in enumerate(labels):
+        at = 900 + 75 * index
+        header[at : at + len(label)] = label.encode()
+        struct.pack_into("<ff", header, at + 19, np.cos(index) * (index + 1), np.sin(index) * (index + 1))
+        struct.pack_into("<f8xf", header, at + 59, 204.8, 0.1)
+    table = b"".join(
+        struct.pack("<HBBi", code, 0, 0, start + (at + 1) * n * bits // 8) for at, code in events
+    )
+    path.write_bytes(header + counts + struct.pack("<Bii", 1, len(table), 0) + table)
+    return path
+
+
+def write_mff(path, rows, rate, events):
+    """A HydroCel net of 32 electrodes and its reference, through EGI's own library; events are (seconds, code)."""
+    from mffpy import Writer
+    from mffpy.bin_writer import BinWriter
+
+    began = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
+    writer, signal = Writer(str(path)), BinWriter(rate)
+    signal.add_block(rows.astype(np.float32))
+    writer.addxml("fileInfo", recordTime=began)
+    writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
+    writer.addbin(signal)
+    marks = [
+        {"beginTime": began + datetime.timedelta(seconds=s), "duration": 1000, "code": c} for s, c in events
+    ]
+    writer.addxml("eventTrack", filename="Events_cues.xml", name="cues", trackType="EVNT", events=marks)
+    writer.write()
+    return path
+
+
+def write_xlsx(path, **sheets):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(list(row))
+    book.save(path)
+    return path
+
+
+def cyton_table(seconds=8, seed=0):
+    """BrainFlow's 24 rows for a Cyton, with its offsets of tens of mV."""
+    length = round(250 * seconds)
+    table = np.zeros((24, length))
+    table[0], table[12], table[22] = np.arange(length) % 256, 192, 1.7e9 + np.arange(length) / 250
+    table[1:9] = waves(8, length, seed) + np.linspace(-40_000, 45_000, 8).round()[:, None]
+    return table
+
+
+def write_openbci(path, table):
+    """As the GUI of 2023 saves it."""
+    pins = [f"Digital Channel {n} (D{pin})" for n, pin in enumerate((11, 12, 13, 17, 18))]
+    names = [
+        "Sample Index",
+        *(f"EXG Channel {n}" for n in range(8)),
+        *(f"Accel Channel {n}" for n in range(3)),
+    ]
+    names += ["Not Used", *pins[:4], "Not Used", pins[4], *(f"Analog Channel {n}" for n in range(3))]
+    header = "%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\n" + ", ".join(
+        [*names, "Timestamp", "Marker Channel"]
+    )
+    np.savetxt(path, table.T, "%.3f", ", ", header=header, comments="")
     return path

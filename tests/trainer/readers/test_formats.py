@@ -131,7 +131,10 @@ def test_a_bids_folder(tmp_path):
     recordings = [read_recording(path) for path in expand([tmp_path])]
     assert [recording.person for recording in recordings] == ["01", "02"]
     first = recordings[0]
-    assert [event.names for event in first.events] == [("deviation_onset_left", "251"), ("253",)]
+    assert [event.names[:2] for event in first.events] == [
+        ("deviation_onset_left", "251"),
+        ("253", "value/253"),
+    ]
     assert (first.good_channels, first.eog_channels, first.reference) == (
         ("Fp2", "C4", "O1"),
         ("Fp1",),

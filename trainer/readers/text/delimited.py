@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from firmware_bridge.support.errors import InputError
+from trainer.readers.contents import NotARecording
 
 SNIFFED_LINES = 400
 MISSING = ("", "n/a", "na", "nan", "-nan", "null", "none", "#n/a", "-", "--")
@@ -79,7 +80,7 @@ def sniff(lines: list[str], numeric: bool) -> Dialect:
         del rows[0]
     body = {n: cells for n, cells in rows.items() if not is_comment(cells)}
     if not body:
-        raise InputError("it holds no table")
+        raise NotARecording("it holds no table")
     width = _usual_width(
         [cells for cells in body.values() if _is_values(cells, numeric)] or list(body.values())
     )

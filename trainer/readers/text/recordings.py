@@ -1,16 +1,19 @@
-"""Recordings saved as text: OpenBCI GUI, BrainFlow, muse-lsl, Mind Monitor, Emotiv and plain CSV."""
+"""Recordings saved as tables: OpenBCI GUI, BrainFlow, muse-lsl, Mind Monitor, Emotiv and plain CSV."""
 
 import re
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from firmware_bridge.support.errors import InputError
-from trainer.readers.channels import TRIGGER, kind_by_name
+from firmware_bridge.support.text import counted
+from trainer.readers.channels import CLOCK, COUNTER, TRIGGER, kind_by_name
 from trainer.readers.contents import FileContents, ReadOptions, StoredChannel
 from trainer.readers.limits import MAX_RATE_HZ
-from trainer.readers.text.columns import CLOCK, COUNTER, name_columns
+from trainer.readers.screening import runs
+from trainer.readers.text.columns import name_columns
 from trainer.readers.text.rows import UPRIGHT, Column, Rows, read_rows
 from trainer.readers.timeline import BRIDGED_SAMPLES
 from trainer.readers.timestamps import (
@@ -21,15 +24,25 @@ from trainer.readers.timestamps import (
     rough_step,
     settled_rate,
 )
+from trainer.readers.values import JUDGED_SAMPLES
 
 _DISAGREEMENT = 0.05  # between a stated rate and the clock's; a computer's clock is not that far out
 _SLOWEST_STEP_S = 0.25  # no EEG is sampled at under 4 Hz, so a longer step is in a smaller unit
+_FAR_FROM_ZERO = (
+    20  # times the step between samples; EEG that is centred on zero lies within a few steps of it
+)
 
 
 def read(path: Path, options: ReadOptions) -> FileContents:
-    rows = read_rows(path)
+    return contents_of(read_rows(path, options.stream), options)
+
+
+def contents_of(rows: Rows, options: ReadOptions) -> FileContents:
     name_columns(rows)
-    _fold_marker_rows(rows)
+    signals = [column for column in rows.columns if not (column.kind or kind_by_name(column.label))]
+    if signals:
+        _drop_other_rows(rows, signals)
+        _drop_placeholders(rows, signals)
     contents = FileContents([], warnings=rows.warnings)
     for column in rows.columns:
         if column.kind == TRIGGER and column.text is not None:
@@ -38,13 +51,13 @@ def read(path: Path, options: ReadOptions) -> FileContents:
             contents.channels.append(
                 StoredChannel(column.label, column.numbers.view, column.unit, column.kind)
             )
-        if not (column.kind or kind_by_name(column.label)) and column.text is not None:
+        if column in signals and column.text is not None:
             wrong = np.flatnonzero(np.isnan(column.numbers) & (column.text != ""))
             contents.warnings.append(
                 f"{column.label} has {len(wrong)} cells that are not numbers, such as {column.text[wrong[0]]!r} "
                 f"in row {wrong[0] + 1} of the samples; they count as missing"
             )
-    if len(rows.columns[0].numbers) < sum(not column.kind for column in rows.columns) > 16:
+    if len(rows.columns[0].numbers) < len(signals) > 16:
         raise InputError(f"it has more columns than rows; {UPRIGHT}")
     known_hz = rows.stated_rate_hz or options.rate_hz
     clocks = sorted((c for c in rows.columns if c.kind == CLOCK), key=lambda column: column.is_text)
@@ -57,26 +70,53 @@ def read(path: Path, options: ReadOptions) -> FileContents:
     return contents
 
 
-def _fold_marker_rows(rows: Rows) -> None:
-    """A row that has only a marker, as Mind Monitor writes them, is no sample: the marker goes to the next."""
-    measured = [column for column in rows.columns if not column.kind]
-    marks = [column for column in rows.columns if column.kind == TRIGGER]
-    notes = [column.text for column in marks if column.text is not None]
-    if not measured or not notes:
+def _drop_other_rows(rows: Rows, signals: list[Column]) -> None:
+    """A row with no EEG is no sample if it is there for something else: a marker, or a slower sensor's reading.
+
+    A column that merely goes on through missing samples does not make them go away.
+    """
+    filled = {column: _filled(column) for column in rows.columns}
+    no_eeg = ~np.any(
+        [
+            filled[column]
+            for column in signals
+            if 2 * filled[column].sum() >= max(filled[c].sum() for c in signals)
+        ],
+        axis=0,
+    )
+    if not no_eeg.any() or no_eeg.all():
         return
-    # A marker that merely continues through a stretch of missing samples does not make them go away.
-    alone = np.any([(text != "") & (text != "0") & (text != np.roll(text, 1)) for text in notes], axis=0)
-    for column in measured:
-        alone &= np.isnan(column.numbers)
-    if not alone.any() or alone.all():
+    other = np.zeros_like(no_eeg)
+    for column, cells in filled.items():
+        if column.kind == TRIGGER and column.text is not None:
+            other |= cells & (column.text != "0") & (column.text != np.roll(column.text, 1))
+        elif cells[~no_eeg].mean() < cells[no_eeg].mean() / 10:
+            other |= cells
+    rows.drop(no_eeg & other)
+
+
+def _filled(column: Column) -> np.ndarray:
+    return np.isfinite(column.numbers) if column.text is None else column.text != ""
+
+
+def _drop_placeholders(rows: Rows, signals: list[Column]) -> None:
+    """Rows of zeros where the signal is far from zero, as a Cyton sends whenever it starts."""
+    zeros = reduce(np.logical_and, (column.numbers == 0 for column in signals))
+    if not zeros.any() or zeros.mean() > 0.5:
         return
-    for text in notes:
-        for at in np.flatnonzero(alone[:-1]):
-            text[at + 1] = text[at + 1] or text[at]
-    rows.joins = [join - int(alone[:join].sum()) for join in rows.joins]
-    for column in rows.columns:
-        column.numbers = column.numbers[~alone]
-        column.text = None if column.text is None else column.text[~alone]
+    heads = (np.nan_to_num(column.numbers[~zeros][:JUDGED_SAMPLES]) for column in signals)
+    if not any(
+        np.median(np.abs(h)) > _FAR_FROM_ZERO * np.abs(np.diff(h, prepend=h[0])).mean() > 0 for h in heads
+    ):
+        return
+    unwanted = np.zeros_like(zeros)
+    for start, stop in runs(zeros):
+        if stop - start <= BRIDGED_SAMPLES:  # more stand for time, and are cut later as flat signal
+            unwanted[start:stop] = True
+            rows.joins.append(int(start))
+    if count := int(unwanted.sum()):
+        rows.drop(unwanted)
+        rows.warnings.append(f"left out {counted(count, 'row')} of zeros, in place of samples")
 
 
 def _clock(column: Column, rate_hz: float | None) -> Clock | None:

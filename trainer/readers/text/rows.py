@@ -17,12 +17,13 @@ import pandas as pd
 
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import LEGACY, LEGACY_WARNING, counted, encoding_of, is_legacy
-from trainer.readers.channels import kind_by_name
-from trainer.readers.contents import code_text
-from trainer.readers.formats import unzipped
+from trainer.readers.channels import TRIGGER, kind_by_name
+from trainer.readers.contents import NotARecording, code_text
+from trainer.readers.formats import AS_CAPTURE, unzipped
 from trainer.readers.limits import MAX_CHANNELS, check_size
 from trainer.readers.text import delimited
 from trainer.readers.text.delimited import Dialect, cells_of, clean_cell
+from trainer.readers.text.workbooks import is_workbook, sheet_lines
 
 UPRIGHT = "save one sample a row and one channel a column"
 
@@ -48,6 +49,8 @@ class Column:
 
 @dataclass
 class Rows:
+    """A table of samples, from text, a sheet or an array."""
+
     dialect: Dialect
     columns: list[Column] = field(default_factory=list)
     joins: list[int] = field(default_factory=list)  # rows that follow a damaged line or a second header
@@ -55,32 +58,59 @@ class Rows:
     stated_rate_hz: float | None = None
     usual_rate_hz: float | None = None  # of the device that writes such a table
 
+    def drop(self, unwanted: np.ndarray) -> None:
+        """Take out rows that are no samples. A marker on one goes to the next sample."""
+        places = np.cumsum(~unwanted) - ~unwanted
+        self.joins = [int(places[join]) for join in self.joins if join < len(places)]
+        for column in self.columns:
+            cells = column.numbers if column.text is None else column.text
+            if column.kind == TRIGGER:
+                marked = np.nan_to_num(cells) != 0 if column.text is None else ~np.isin(cells, ("", "0"))
+                for at in np.flatnonzero(unwanted[:-1]):
+                    if (
+                        marked[at]
+                        and not marked[at + 1]
+                        and (at == 0 or unwanted[at - 1] or cells[at] != cells[at - 1])
+                    ):
+                        cells[at + 1], marked[at + 1] = cells[at], True
+            column.numbers = column.numbers[~unwanted]
+            column.text = None if column.text is None else column.text[~unwanted]
 
-def read_rows(path: Path) -> Rows:
-    with unzipped(path) as file:
-        start = file.read(2**20)
-        encoding = encoding_of(start)
-        file.seek(0)
-        lines = _lines(io.TextIOWrapper(file, encoding, errors=LEGACY))
-        head = list(islice(lines, delimited.SNIFFED_LINES))
-        if sum(line.count("\0") for line in head[:5]) > 2:
-            raise InputError(
-                "it is not text; if it is a raw serial capture, name its amplifier with --device"
-            )
-        if sum(bool(_SD_CARD_ROW.match(line)) for line in head) > 0.9 * len(head) > 0:
-            raise InputError("it is an OpenBCI SD card log, in hexadecimal; convert it with the OpenBCI GUI")
-        if any(map(_COMMA_FOR_BOTH.match, head[:20])):
-            head = [line.replace(", ", ";") for line in head]
-            lines = (line.replace(", ", ";") for line in lines)
-        _check_width(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
-        rows = Rows(_aligned(_with_numbered_header(delimited.sniff(head, numeric=True), head), head))
-        _check_width(rows.dialect.width)
-        rows.warnings += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
-        body = head[rows.dialect.first_row :]
-        if not isinstance(file, gzip.GzipFile) and len(head) == delimited.SNIFFED_LINES and body:
-            line_bytes = len("".join(body).encode(encoding, errors="replace")) / len(body)
-            check_size(rows.dialect.width, path.stat().st_size / line_bytes)
-        _parse(rows, _sample_lines(rows, chain(body, lines)))
+
+def read_rows(path: Path, sheet: str | None = None) -> Rows:
+    notes: list[str] = []
+    if is_workbook(path):
+        rows = _rows_of(sheet_lines(path, sheet, notes))
+    else:
+        with unzipped(path) as file:
+            start = file.read(2**20)
+            encoding = encoding_of(start)
+            notes += [f"the file {LEGACY_WARNING}"] * is_legacy(start)
+            file.seek(0)
+            size = 0 if isinstance(file, gzip.GzipFile) else path.stat().st_size
+            letters = size / (len("00".encode(encoding)) - len("0".encode(encoding)))
+            rows = _rows_of(_lines(io.TextIOWrapper(file, encoding, errors=LEGACY)), letters)
+    rows.warnings[:0] = notes
+    return rows
+
+
+def _rows_of(lines: Iterator[str], letters: float = 0) -> Rows:
+    """`letters` is the length of the text, where that is known beforehand."""
+    head = list(islice(lines, delimited.SNIFFED_LINES))
+    if sum(line.count("\0") for line in head[:5]) > 2:
+        raise InputError(f"it is not text; {AS_CAPTURE}")
+    if sum(bool(_SD_CARD_ROW.match(line)) for line in head) > 0.9 * len(head) > 0:
+        raise InputError("it is an OpenBCI SD card log, in hexadecimal; convert it with the OpenBCI GUI")
+    if any(map(_COMMA_FOR_BOTH.match, head[:20])):
+        head = [line.replace(", ", ";") for line in head]
+        lines = (line.replace(", ", ";") for line in lines)
+    _check_width(max((max(map(line.count, ",;\t")) for line in head), default=0) // 2)
+    rows = Rows(_aligned(_with_numbered_header(delimited.sniff(head, numeric=True), head), head))
+    _check_width(rows.dialect.width)
+    body = head[rows.dialect.first_row :]
+    if len(head) == delimited.SNIFFED_LINES and body:
+        check_size(rows.dialect.width, letters * len(body) / len("".join(body)))
+    _parse(rows, _sample_lines(rows, chain(body, lines)))
     return rows
 
 
@@ -97,7 +127,7 @@ def _lines(file: TextIO) -> Iterator[str]:
 
 
 def _with_numbered_header(dialect: Dialect, lines: list[str]) -> Dialect:
-    """pandas names columns 0, 1, 2, ...; OpenBCI's converter wrote a row of zeros. Neither is a sample."""
+    """pandas names columns 0, 1, 2, ..., and that row is no sample."""
     if dialect.header is not None or dialect.first_row >= len(lines):
         return dialect
     first, *later = (cells_of(line, dialect.delimiter) for line in lines[dialect.first_row :][:6])
@@ -107,10 +137,8 @@ def _with_numbered_header(dialect: Dialect, lines: list[str]) -> Dialect:
         whole = len(numbers) == sum(map(delimited.is_number, cells)) > 1
         return whole and numbers[0] <= 1 and numbers[1] == numbers[0] + 1 and numbers == sorted(set(numbers))
 
-    zeros = any("OpenBCI" in line for line in dialect.preamble) and not "".join(first).strip("0.,")
-    if zeros or (counts_up(first) and not any(map(counts_up, later))):
-        header = None if zeros else list(map(code_text, first))
-        return replace(dialect, header=header, first_row=dialect.first_row + 1)
+    if counts_up(first) and not any(map(counts_up, later)):
+        return replace(dialect, header=list(map(code_text, first)), first_row=dialect.first_row + 1)
     return dialect
 
 
@@ -189,7 +217,7 @@ def _is_footer(cells: list[str]) -> bool:
 
 def _report_damage(rows: Rows, inside: list[int], at_end: list[int], kept: int) -> None:
     if not kept:
-        raise InputError("it holds no rows of numbers")
+        raise NotARecording("it holds no rows of numbers")
     if len(inside) + len(at_end) > max(_MOST_DAMAGED * kept, 3):
         raise InputError(
             f"{len(inside) + len(at_end)} lines, from line {min(inside + at_end)} on, do not have the "
