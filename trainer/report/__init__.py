@@ -25,6 +25,7 @@ from trainer.report.probe import Probe, spectra_by_class, take_probe
 from trainer.report.warnings import artefact_warnings, score_warnings
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.predictions import Predictions
+from trainer.validation.text import DRIVING_HEADINGS, driving_cells, driving_totals
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +71,8 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "percent": lambda share: f"{100 * share:.1f} %"}
-    environment.globals["colour"] = colour
+    environment.filters |= {"driving_cells": driving_cells, "driving_totals": driving_totals}
+    environment.globals |= {"colour": colour, "driving_headings": DRIVING_HEADINGS}
     return environment.get_template("report.html")
 
 
@@ -100,7 +102,8 @@ def _breakdown(scores: dict[str, Any], validation: Predictions) -> dict[str, lis
         own = validation.where(owners == row["name"])
         bootstrap = Bootstrap(own)
         draws = bootstrap.balanced_accuracies(own.probabilities)
-        return row | {"interval": bootstrap.interval(row["balanced_accuracy"], draws)}
+        interval = bootstrap.interval(row["balanced_accuracy"], draws) if bootstrap.units.enough else None
+        return row | {"interval": interval}
 
     people, folds = ([row | {"name": None} for row in scores[key]] for key in ("people", "folds"))
     tables = {"person": (scores["people"], validation.people), "fold": (scores["folds"], validation.folds)}

@@ -18,6 +18,8 @@ def score_warnings(card: Card) -> Iterator[tuple[str, str]]:
     """A headline and an explanation for each."""
     if not (scores := card.scores):
         yield "This model was not validated.", "Score it on other recordings with icaedge evaluate."
+    elif scores["too_few"]:
+        yield "Nothing can be claimed from this score.", scores["too_few"]
     elif not scores["above_chance"]:
         low, high = scores["balanced_accuracy_ci"]
         detail = f"Balanced accuracy lies between {low:.2f} and {high:.2f}, and guessing gives {scores['chance']:.2f}."

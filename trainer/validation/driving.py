@@ -1,73 +1,133 @@
-"""The scores that matter in a car: the monitor's own alarm policy, run over a recording's decisions."""
+"""Scores as a driver meets them: the monitor's own alarm policy, run over a recording's decisions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from edge.monitor.alarm import ALARM, AlarmPolicy
+from edge.monitor.alarm import ALARM, FAULT, WARNING, AlarmPolicy, AlarmSettings
 from edge.streaming.decision import OK, WARMING_UP
 
-JOIN_S = 30.0  # windows of one kind this close are one stretch; reaction-time trials come every 10 s or so
+JOIN_S = 30.0  # windows of one kind this close are one spell; reaction-time trials come every 10 s or so
+# For each level, the fields that hold how many episodes it caught, and how soon.
+LEVEL_FIELDS = {WARNING: ("warned", "median_warning_delay_s"), ALARM: ("caught", "median_delay_s")}
+
+
+@dataclass(frozen=True)
+class LevelScore:
+    """How one level of the alarm did."""
+
+    delays_s: tuple[float, ...]  # one for each episode in which it sounded
+    false: int  # times that it sounded in alert time and touched no episode
+    while_alert_s: float
 
 
 @dataclass(frozen=True)
 class DriveScore:
     episodes: int
-    delays_s: tuple[float, ...]  # one for each episode that was caught
-    false_alarms: int
     alert_s: float
-    alarm_while_alert_s: float
+    labelled_s: float
+    undecided_s: float  # of the labelled time
+    warning: LevelScore  # a warning or worse
+    alarm: LevelScore
 
 
-def score_drive(
-    times_s: np.ndarray, risks: np.ndarray, starts_s: np.ndarray, ends_s: np.ndarray, drowsy: np.ndarray
-) -> DriveScore:
-    """Decisions (times, and risks that are NaN while warming up) against labelled windows in order of time.
-
-    An episode is caught if the alarm sounds during it. An alarm is false if it sounds in alert time and
-    touches no episode.
-    """
-    policy = AlarmPolicy()
-    levels = [
+def alarm_levels(times_s: np.ndarray, risks: np.ndarray, settings: AlarmSettings | None = None) -> list[str]:
+    """The monitor's level after each of one model's decisions; a risk is NaN where there was none."""
+    policy = AlarmPolicy(settings)
+    return [
         policy.update(t, WARMING_UP, None) if np.isnan(risk) else policy.update(t, OK, risk)
         for t, risk in zip(times_s.tolist(), risks.tolist(), strict=True)
     ]
-    sounding = np.array([level == ALARM for level in levels], bool)
-    alarm_number = np.cumsum(np.diff(sounding.astype(int), prepend=0) == 1)
-    opens = np.flatnonzero(np.r_[True, (drowsy[1:] != drowsy[:-1]) | (starts_s[1:] - ends_s[:-1] > JOIN_S)])
-    delays_s, true, suspect = [], set(), set()
-    alert_s = alarm_while_alert_s = 0.0
-    for first, last in zip(opens, [*(opens[1:] - 1), len(drowsy) - 1], strict=True):
-        start_s, end_s = starts_s[first], ends_s[last]
-        inside = slice(*np.searchsorted(times_s, [start_s, end_s], side="right"))
-        heard = sounding[inside]
-        if drowsy[first]:
-            true |= set(alarm_number[inside][heard])
-            delays_s += (times_s[inside][heard][:1] - start_s).tolist()
-        elif len(heard):
-            suspect |= set(alarm_number[inside][heard])
-            alert_s += end_s - start_s
-            alarm_while_alert_s += heard.mean() * (end_s - start_s)
+
+
+def score_drive(
+    times_s: np.ndarray,
+    levels: Sequence[str],
+    decided: np.ndarray,
+    starts_s: np.ndarray,
+    ends_s: np.ndarray,
+    drowsy: np.ndarray,
+) -> DriveScore:
+    """Score the alarm of one recording against its labels.
+
+    Parameters
+    ----------
+    times_s, levels, decided : (lines,)
+        For each decision line: its time, the alarm's level after it, and whether it held a decision.
+    starts_s, ends_s, drowsy : (spans,)
+        Labelled spans in order of time. Neighbours of one kind within `JOIN_S` make one spell, and a
+        drowsy spell is an episode.
+
+    Returns
+    -------
+    DriveScore
+        Counts, which `driving_scores` pools over recordings.
+    """
+    starts_s, ends_s, drowsy = np.asarray(starts_s), np.asarray(ends_s), np.asarray(drowsy, bool)
+    opens = np.r_[True, (drowsy[1:] != drowsy[:-1]) | (starts_s[1:] - ends_s[:-1] > JOIN_S)]
+    starts_s, ends_s, drowsy = starts_s[opens], ends_s[np.roll(opens, -1)], drowsy[opens]
+    times_s, heard, lengths_s = np.asarray(times_s), np.asarray(levels, str), ends_s - starts_s
+    spells = list(map(slice, *(np.searchsorted(times_s, at_s, side="right") for at_s in (starts_s, ends_s))))
+
+    def seconds(flags: np.ndarray) -> np.ndarray:
+        return lengths_s * [flags[lines].mean() if lines.stop > lines.start else 0.0 for lines in spells]
+
+    def score_level(*names: str) -> LevelScore:
+        sounding = np.isin(heard, names)
+        # A fault hides a warning without ending it, so the same warning after it is not a second one.
+        numbers = np.cumsum(~sounding & (heard != FAULT))
+        in_episodes, in_alert_time, delays_s = set[int](), set[int](), []
+        for lines, start_s, is_episode in zip(spells, starts_s, drowsy, strict=True):
+            (in_episodes if is_episode else in_alert_time).update(numbers[lines][sounding[lines]].tolist())
+            if is_episode:
+                delays_s += (times_s[lines][sounding[lines]][:1] - start_s).tolist()
+        false = len(in_alert_time - in_episodes)
+        return LevelScore(tuple(delays_s), false, float(seconds(sounding)[~drowsy].sum()))
+
     return DriveScore(
-        int(drowsy[opens].sum()), tuple(delays_s), len(suspect - true), alert_s, alarm_while_alert_s
+        episodes=int(drowsy.sum()),
+        alert_s=float(lengths_s[~drowsy].sum()),
+        labelled_s=float(lengths_s.sum()),
+        undecided_s=float((lengths_s - seconds(np.asarray(decided, bool))).sum()),
+        warning=score_level(WARNING, ALARM),
+        alarm=score_level(ALARM),
     )
 
 
 def driving_scores(drives: Iterable[DriveScore]) -> dict[str, Any]:
+    """The `driving` field of the scores: plain JSON, with None for a figure that has no value."""
     drives = list(drives)
-    delays_s = [delay for drive in drives for delay in drive.delays_s]
-    alert_s = float(sum(drive.alert_s for drive in drives))
-    false_alarms = sum(drive.false_alarms for drive in drives)
-    in_alarm_s = float(sum(drive.alarm_while_alert_s for drive in drives))
-    return {
-        "episodes": sum(drive.episodes for drive in drives),
-        "caught": len(delays_s),
-        "median_delay_s": round(float(np.median(delays_s)), 2) if delays_s else None,
-        "false_alarms": false_alarms,
-        "false_alarms_per_hour": round(false_alarms * 3600 / alert_s, 2) if alert_s else None,
+    episodes, alert_s = sum(drive.episodes for drive in drives), sum(drive.alert_s for drive in drives)
+    undecided = _share(sum(d.undecided_s for d in drives), sum(d.labelled_s for d in drives))
+    scores: dict[str, Any] = {
+        "episodes": episodes,
         "alert_hours": round(alert_s / 3600, 4),
-        # An alarm that never stops is one false alarm at most; this is what gives it away.
-        "alert_time_in_alarm": round(in_alarm_s / alert_s, 4) if alert_s else None,
+        "time_undecided": undecided,
     }
+    for level, (caught, delay) in LEVEL_FIELDS.items():
+        own = [drive.alarm if level == ALARM else drive.warning for drive in drives]
+        delays_s, false = [delay_s for one in own for delay_s in one.delays_s], sum(one.false for one in own)
+        scores |= {
+            caught: len(delays_s),
+            f"{caught}_share": _share(len(delays_s), episodes),
+            delay: round(float(np.median(delays_s)), 2) if delays_s else None,
+            f"false_{level}s": false,
+            f"false_{level}s_per_hour": round(false * 3600 / alert_s, 2) if alert_s else None,
+            f"false_{level}s_per_hour_ci": poisson_interval(false, alert_s / 3600) if alert_s else None,
+            # An alarm that never stops is one false alarm at most; this is what gives it away.
+            f"alert_time_in_{level}": _share(sum(one.while_alert_s for one in own), alert_s),
+        }
+    return scores
+
+
+def poisson_interval(count: int, hours: float) -> list[float]:
+    """The exact 95 % interval of a rate an hour (Garwood 1936)."""
+    low = stats.gamma.ppf(0.025, count) if count else 0.0
+    return [round(float(events) / hours, 2) for events in (low, stats.gamma.ppf(0.975, count + 1))]
+
+
+def _share(part: float, whole: float) -> float | None:
+    return round(part / whole, 4) if whole else None

@@ -42,6 +42,7 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
     ]
     places = [test.classes.index(name) for name in taught]
     model = method.model_ if calibrate_s is not None and can_calibrate(method.model_) else None
+    length = test.window + (0 if test.kind == "epochs" else round(method.lead_s * test.rate_hz))
     parts = []
     for wearer in wearers(test, calibrate_s, model):
         warnings += [wearer.note] * bool(wearer.note)
@@ -53,11 +54,14 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
                     pipeline_predictor(pipeline, bool(members)), pipeline, test, session, taught, members
                 )
             else:
-                lead = 0 if test.kind == "epochs" else round(method.lead_s * test.rate_hz)
-                part = label_rows(method.predict_proba(session.windows(lead + test.window)), test, session)
-            parts.append(
-                replace(part.widened(places, len(test.classes)), folds=np.full(len(part.truth), fold.name))
-            )
+                part = label_rows(method.predict_proba(session.windows(length)), test, session)
+            if hasattr(method, "eliminations"):
+                part = replace(part, eliminations=method.eliminations(session.windows(length)))
+            if session.name in fold.blocks:  # calibration may have taken the first windows
+                part = replace(part, blocks=fold.blocks[session.name][-len(session.ends) :])
+            personal = train.people.keys() == {session.person}
+            part = replace(part, folds=np.full(len(part.truth), fold.name), personal=personal)
+            parts.append(part.widened(places, len(test.classes)))
     return FoldResult(tuple(parts), tuple(warnings), model is not None, fit_s)
 
 

@@ -1,30 +1,37 @@
-"""95 % intervals that respect what is independent: people if there are enough, else trials or chunks of time."""
+"""95 % intervals that resample what is independent: people, recordings, blocks of one class, or trials."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
 
 from trainer.validation.predictions import Predictions
+from trainer.validation.units import Units
 
-ENOUGH_PEOPLE = 5
 _DRAWS = 2000
-_MOST_UNITS = 500
+_MOST_UNITS = 500  # more are joined with their neighbours
 _SCORE_BINS = 256
+# Each fold trains on the others' test data, so their errors go together (Bengio and Grandvalet 2004). With random
+# labels, a cross-validated score spreads 1.2 to 1.4 times as far as its units suggest.
+_SHARED_TRAINING = 1.25
 
 
 class Bootstrap:
-    """Seeded draws of whole units. Every method that is scored on the same windows gets the same draws."""
+    """Seeded draws of whole units. Every method that is scored on the same windows gets the same draws.
+
+    Where the units are too few, every interval is as wide as it can be.
+    """
 
     def __init__(self, predictions: Predictions) -> None:
-        self.over_people = len(set(predictions.people)) >= ENOUGH_PEOPLE
-        owners = predictions.people if self.over_people else predictions.chunks
-        units = np.unique(owners, return_inverse=True)[1]
-        self._count = min(int(units.max()) + 1, _MOST_UNITS)
-        self._units = units * self._count // (units.max() + 1)
+        self.units = Units(predictions)
+        self._truth, self._present = predictions.truth, np.unique(predictions.truth)
+        apart = len(set(predictions.folds)) == 1 or (predictions.personal and self.units.over == "people")
+        self._widening = 1.0 if apart else _SHARED_TRAINING
+        owners = self.units.owners.max(initial=0) + 1
+        self._count = min(owners, _MOST_UNITS)
+        self._owners = self.units.owners * self._count // owners
         chances = np.full(self._count, 1 / self._count)
         self._weights = np.random.default_rng(0).multinomial(self._count, chances, _DRAWS).astype(float)
-        self._truth = predictions.truth
-        self._present = np.unique(self._truth)
-        self._independent = np.array([len(set(predictions.chunks[self._truth == k])) for k in self._present])
 
     def balanced_accuracies(self, probabilities: np.ndarray) -> np.ndarray:
         """One for each draw; NaN where a draw lacks a class."""
@@ -54,22 +61,35 @@ class Bootstrap:
 
     def spread(self, draws: np.ndarray, widest: tuple[float, float] = (0.0, 1.0)) -> list[float]:
         """The percentile interval, expanded for few units as Student's t is (Hesterberg 2015)."""
-        draws = draws[~np.isnan(draws)]
-        if self._count < 2 or not len(draws):
+        if not self.units.enough:
             return list(widest)
         tail = stats.norm.cdf(stats.t.ppf(0.025, self._count - 1) * np.sqrt(self._count / (self._count - 1)))
-        return np.quantile(draws, [tail, 1 - tail]).tolist()
+        quantiles = np.nanquantile(draws, [tail, 0.5, 1 - tail])
+        return np.clip(quantiles[1] + self._widening * (quantiles[::2] - quantiles[1]), *widest).tolist()
 
     def interval(self, score: float, draws: np.ndarray) -> list[float]:
-        """`spread`, but no narrower than Wilson's interval: a bootstrap of ten right answers has no width."""
+        """`spread`, widened where the units happen to agree: a bootstrap of ten right answers has no width.
+
+        It holds Wilson's interval for the trials or chunks of time, and claims no more than would follow if every
+        unit were right, or every unit wrong.
+        """
         low, high = self.spread(draws)
-        n = len(self._independent) ** 2 / np.sum(1 / self._independent)
-        z2 = stats.norm.ppf(0.975) ** 2
-        centre = (score * n + z2 / 2) / (n + z2)
-        half = np.sqrt(z2 * (n * score * (1 - score) + z2 / 4)) / (n + z2)
-        return [max(min(low, float(centre - half)), 0.0), min(max(high, float(centre + half)), 1.0)]
+        if self.units.enough:
+            least, most = _wilson(score, self.units.chunks, self._widening)
+            if_perfect = _wilson(1.0, list(self.units.unseen_counts.values()))[0]
+            low, high = min(low, least, if_perfect), max(high, most, 1 - if_perfect)
+        return [max(low, 0.0), min(high, 1.0)]
 
     def _counts(self, bins: np.ndarray, size: int, keep: np.ndarray) -> np.ndarray:
         """(draws, size): how many kept windows fall in each bin."""
-        cells = np.bincount(self._units[keep] * size + bins[keep], minlength=self._count * size)
-        return self._weights @ cells.reshape(self._count, size)
+        unseen = self.units.unseen
+        cells = (self._owners * size + bins[unseen])[keep[unseen]]
+        return self._weights @ np.bincount(cells, minlength=self._count * size).reshape(self._count, size)
+
+
+def _wilson(score: float, counts: Sequence[int], widening: float = 1.0) -> tuple[float, float]:
+    """Wilson's interval for a mean over classes of the share right, with `counts` answers in each."""
+    n, z2 = len(counts) ** 2 / sum(1 / count for count in counts), (widening * stats.norm.ppf(0.975)) ** 2
+    centre = (score * n + z2 / 2) / (n + z2)
+    half = np.sqrt(z2 * (n * score * (1 - score) + z2 / 4)) / (n + z2)
+    return float(centre - half), float(centre + half)

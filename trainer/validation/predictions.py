@@ -9,11 +9,14 @@ import numpy as np
 from edge.personalise.calibration.extras import MEMBERS
 from edge.stages.pipeline import Pipeline
 from trainer.data.dataset import Dataset, Session
-from trainer.validation.driving import DriveScore, score_drive
+from trainer.validation.blocks import number_blocks
+from trainer.validation.driving import DriveScore, alarm_levels, score_drive
 
 _EXTRA_LEAD_S = 2.0  # beyond the warm-up, so that a trial's filters are as settled as in a running stream
 _RELATED_S = 30.0  # windows of a state this close in time are not independent evidence
 _TRIALS_AT_ONCE = 64
+_COLUMNS = ("truth", "probabilities", "people", "folds", "recordings", "blocks", "chunks")
+_ALTERNATIVES = ("members", "eliminations")
 
 # Samples (channels, blocks × hop) and a reset flag for each block -> (blocks, outputs), NaN where undecided.
 # The outputs are the classes' probabilities, and after them each member's, if there are members.
@@ -28,41 +31,47 @@ class Predictions:
     probabilities: np.ndarray  # (windows, classes); NaN where the model was still warming up
     people: np.ndarray
     folds: np.ndarray
-    chunks: np.ndarray  # numbers that windows share when they are too close to be independent
+    recordings: np.ndarray
+    blocks: np.ndarray  # within the recording; see `number_blocks`
+    chunks: np.ndarray  # within the recording: numbers that windows share when they are close in time
     members: dict[str, np.ndarray] = field(default_factory=dict)  # name -> as `probabilities`
+    # Where a method ranks components: how many of the best are kept -> as `probabilities`
+    eliminations: dict[int, np.ndarray] = field(default_factory=dict)
     drives: tuple[DriveScore, ...] = ()
+    personal: bool = False  # each person's models learned from that person alone
 
     @property
     def decided(self) -> np.ndarray:
         return ~np.isnan(self.probabilities[:, 0])
 
     def where(self, keep: np.ndarray) -> "Predictions":
-        columns = (self.truth, self.probabilities, self.people, self.folds, self.chunks)
-        members = {name: p[keep] for name, p in self.members.items()}
-        return Predictions(*(column[keep] for column in columns), members, self.drives)  # type: ignore[call-arg,arg-type]
+        kept: dict[str, Any] = {name: getattr(self, name)[keep] for name in _COLUMNS}
+        return replace(self._mapped(lambda p: p[keep]), **kept)
 
     def widened(self, places: Sequence[int], classes: int) -> "Predictions":
         """With the columns moved to `places` among `classes`; a class that was never taught gets 0."""
         spread = np.eye(classes)[list(places)]
-        members = {name: p @ spread for name, p in self.members.items()}
-        return replace(self, probabilities=self.probabilities @ spread, members=members)
+        return replace(self._mapped(lambda p: p @ spread), probabilities=self.probabilities @ spread)
+
+    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Predictions":
+        changed: dict[str, Any] = {
+            name: {key: change(p) for key, p in getattr(self, name).items()} for name in _ALTERNATIVES
+        }
+        return replace(self, **changed)
 
 
 def join(parts: Sequence[Predictions]) -> Predictions:
-    offsets = np.cumsum([0, *(part.chunks.max(initial=-1) + 1 for part in parts[:-1])])
-    members = dict.fromkeys(name for part in parts for name in part.members)
-    return Predictions(
-        np.concatenate([part.truth for part in parts]),
-        np.concatenate([part.probabilities for part in parts]),
-        np.concatenate([part.people for part in parts]),
-        np.concatenate([part.folds for part in parts]),
-        np.concatenate([part.chunks + offset for part, offset in zip(parts, offsets, strict=True)]),
-        {
-            name: np.concatenate([p.members.get(name, np.full_like(p.probabilities, np.nan)) for p in parts])
-            for name in members
-        },
-        tuple(drive for part in parts for drive in part.drives),
-    )
+    """A member or a number of components that only some parts have is NaN in the others."""
+    joined: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
+    for name in _ALTERNATIVES:
+        joined[name] = {
+            key: np.concatenate(
+                [getattr(p, name).get(key, np.full_like(p.probabilities, np.nan)) for p in parts]
+            )
+            for key in dict.fromkeys(key for part in parts for key in getattr(part, name))
+        }
+    drives = tuple(drive for part in parts for drive in part.drives)
+    return Predictions(**joined, drives=drives, personal=all(part.personal for part in parts))
 
 
 def pipeline_predictor(pipeline: Pipeline, members: bool = False) -> Predictor:
@@ -113,7 +122,10 @@ def stream_session(
             drowsy = np.isin(dataset.classes, dataset.alarm_classes)[session.labels]
             ends_s = session.ends / dataset.rate_hz
             times_s = block_ends / dataset.rate_hz
-            drives = (score_drive(times_s, risks, ends_s - dataset.window_s, ends_s, drowsy),)
+            levels = alarm_levels(times_s, risks)
+            drives = (
+                score_drive(times_s, levels, ~np.isnan(risks), ends_s - dataset.window_s, ends_s, drowsy),
+            )
     own, *of_members = np.split(outputs, 1 + len(members), axis=1)
     return replace(
         label_rows(own, dataset, session), members=dict(zip(members, of_members, strict=True)), drives=drives
@@ -122,12 +134,12 @@ def stream_session(
 
 def label_rows(probabilities: np.ndarray, dataset: Dataset, session: Session) -> Predictions:
     count = len(session.ends)
-    chunks = np.arange(count)
-    if dataset.kind == "states":
-        chunks = np.unique(session.ends // round(_RELATED_S * dataset.rate_hz), return_inverse=True)[1]
-    return Predictions(
-        session.labels, probabilities, np.full(count, session.person), np.full(count, ""), chunks
+    chunks = (
+        session.ends // round(_RELATED_S * dataset.rate_hz) if dataset.kind == "states" else np.arange(count)
     )
+    people, folds, recordings = (np.full(count, name) for name in (session.person, "", session.name))
+    blocks = number_blocks(dataset, session)
+    return Predictions(session.labels, probabilities, people, folds, recordings, blocks, chunks)
 
 
 def _streamed(run: Predictor, hop: int, session: Session, outputs: int) -> tuple[np.ndarray, np.ndarray]:

@@ -35,7 +35,9 @@ def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
     scores = overall | {
         "balanced_accuracy_ci": rounded(balanced),
         "auc_ci": auc and rounded(auc),
-        "interval_over": "people" if bootstrap.over_people else "windows",
+        "interval_over": bootstrap.units.over,
+        "units": {classes[label]: count for label, count in bootstrap.units.counts.items()},
+        "too_few": bootstrap.units.shortage(classes),
         "chance": round(chance, DIGITS),
         "above_chance": present > 1 and balanced[0] > chance,
         "classes": list(classes),
@@ -44,6 +46,12 @@ def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
         "people": _by(decided.people, decided),
         "folds": _by(decided.folds, decided),
     }
+    if decided.eliminations:
+        scores["elimination"] = [
+            {"components": count} | point_scores(truth, scored)
+            for count, scored in sorted(decided.eliminations.items())
+            if not np.isnan(scored).any()  # a fold may have fewer components than the rest
+        ]
     if predictions.drives:
         scores["driving"] = driving_scores(predictions.drives)
     return scores

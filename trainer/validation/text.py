@@ -1,22 +1,33 @@
 """Data sets, scores and comparisons as lines for a terminal."""
 
 import logging
+import textwrap
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from trainer.data.dataset import Dataset
+from trainer.validation.driving import LEVEL_FIELDS
 
 log = logging.getLogger(__name__)
 
+DRIVING_HEADINGS = (
+    "episodes caught",
+    "median delay",
+    "false",
+    "false an hour",
+    "95 % interval",
+    "alert time on",
+)
 _MOST_WARNINGS = 6
 _SPLITS = {
     "subject": "on people left out of training",
     "recording": "on recordings left out of training",
     "blocks": "WITHIN-RECORDING, on blocks left out of training; expect less on another day",
 }
+_WIDTH = 100
 _SIMULATED = "This is simulated EEG: it shows that the parts work, not how well on people."
 
 
@@ -54,15 +65,15 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
     warming = f" ({scores['unscored']} more fell in the warm-up)" if scores["unscored"] else ""
     lines = [f"Scored {scores['n']} windows{warming}, {how}", ""]
     lines += table(
-        ["", "score", "95 % interval", "chance"],
+        ["", "score", _interval_heading(scores), "chance"],
         [
             [
                 "balanced accuracy",
                 scores["balanced_accuracy"],
-                _range(scores["balanced_accuracy_ci"]),
+                _interval(scores, "balanced_accuracy_ci"),
                 scores["chance"],
             ],
-            ["AUC", scores["auc"], _range(scores["auc_ci"]), 0.5],
+            ["AUC", scores["auc"], _interval(scores, "auc_ci"), 0.5],
             ["accuracy", scores["accuracy"], "", max(map(sum, scores["confusion"])) / scores["n"]],
         ],
     )
@@ -73,31 +84,72 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
         if len(rows) > 1:
             cells = [[row["name"], row["n"], row["balanced_accuracy"], row["auc"]] for row in rows]
             lines += ["", *table([heading, "windows", "balanced accuracy", "AUC"], cells)]
+    if "elimination" in scores:
+        lines += _elimination_table({"": scores["elimination"]})
     if driving := scores.get("driving"):
-        lines += ["", *table(_DRIVING, [["alarm", *_driving_cells(driving)]])]
+        lines += ["", *driving_table({"": driving})]
     if scores["auc"] is None:
         lines += [
             "",
             "These recordings hold one class only, so the score is that class's share of right decisions.",
         ]
+    elif scores.get("too_few"):
+        lines += _no_claim(scores)
     elif not scores["above_chance"]:
         lines += ["", "NOT SHOWN TO BE ABOVE CHANCE: the interval reaches down to it."]
     return "\n".join(lines + ["", _SIMULATED] * simulated)
 
 
-_DRIVING = ["", "episodes caught", "median delay", "false alarms an hour", "alert time in alarm"]
+def _no_claim(scores: dict[str, Any]) -> list[str]:
+    text = _cell(f"NOTHING CAN BE CLAIMED from these scores. {scores['too_few']}")
+    return ["", *textwrap.wrap(text, _WIDTH, break_on_hyphens=False)]
 
 
-def _driving_cells(driving: dict[str, Any]) -> list[str]:
-    delay_s, rate, share = (
-        driving[k] for k in ("median_delay_s", "false_alarms_per_hour", "alert_time_in_alarm")
-    )
-    return [
-        f"{driving['caught']} of {driving['episodes']}",
-        "-" if delay_s is None else f"{delay_s:.1f} s",
-        "-" if rate is None else f"{rate:.1f} ({driving['false_alarms']} in {driving['alert_hours']:.2f} h)",
-        "-" if share is None else f"{share:.1%}",
+def _elimination_table(traces: Mapping[str, list[dict[str, Any]]]) -> list[str]:
+    """At 1, 2, 4 and so on, and with all the components."""
+    scored = {
+        name: {p["components"]: p["balanced_accuracy"] for p in trace} for name, trace in traces.items()
+    }
+    counts = sorted({n for own in scored.values() for n in own if n.bit_count() == 1 or n == max(own)})
+    rows = [[name or "balanced accuracy", *map(own.get, counts)] for name, own in scored.items()]
+    return ["", *table(["best components kept", *map(str, counts)], rows)]
+
+
+def driving_table(by_name: Mapping[str, dict[str, Any]]) -> list[str]:
+    """A warning's row and an alarm's for each result of `driving_scores`."""
+    rows = [
+        [f"{name} {level}".strip(), *cells]
+        for name, driving in by_name.items()
+        for level, cells in driving_cells(driving).items()
     ]
+    lines = table(["", *DRIVING_HEADINGS], rows)
+    for name, driving in by_name.items():
+        if driving.get("time_undecided") is not None:
+            lines.append(f"{name}: " * bool(name) + driving_totals(driving))
+    return lines
+
+
+def driving_cells(driving: dict[str, Any]) -> dict[str, list[str]]:
+    """For each level, what stands under `DRIVING_HEADINGS`. An older model's card has fewer figures."""
+    cells = {}
+    for level, (caught, delay) in LEVEL_FIELDS.items():
+        if caught in driving:
+            share, rate = driving.get(f"{caught}_share"), f"false_{level}s_per_hour"
+            cells[level] = [
+                f"{driving[caught]} of {driving['episodes']}" + ("" if share is None else f" ({share:.0%})"),
+                _filled("{:.1f} s", driving[delay]),
+                str(driving[f"false_{level}s"]),
+                _filled("{:.1f}", driving[rate]),
+                _filled("{0[0]:.1f} to {0[1]:.1f}", driving.get(f"{rate}_ci")),
+                _filled("{:.1%}", driving[f"alert_time_in_{level}"]),
+            ]
+    return cells
+
+
+def driving_totals(driving: dict[str, Any]) -> str:
+    hours = driving["alert_hours"]
+    alert = f"{hours:.1f} h" if hours >= 1 else f"{60 * hours:.1f} min"
+    return f"{alert} of alert time; no decision for {driving['time_undecided']:.1%} of the labelled time"
 
 
 def describe_comparison(result: dict[str, Any]) -> str:
@@ -107,7 +159,7 @@ def describe_comparison(result: dict[str, Any]) -> str:
         [
             "method",
             "balanced accuracy",
-            "95 % interval",
+            _interval_heading(rows[0]),
             "AUC",
             f"less {result['baseline']}",
             "95 % interval",
@@ -117,12 +169,12 @@ def describe_comparison(result: dict[str, Any]) -> str:
             [
                 row["name"] + " (calibrated)" * row["calibrated"],
                 row["balanced_accuracy"],
-                _range(row["balanced_accuracy_ci"]),
+                _interval(row, "balanced_accuracy_ci"),
                 row["auc"],
                 *(
                     ("", "")
                     if row["name"] == result["baseline"]
-                    else (f"{row['difference']:+.3f}", _range(row["difference_ci"], "+"))
+                    else (f"{row['difference']:+.3f}", _interval(row, "difference_ci", "+"))
                 ),
                 f"{row['fit_s']:.1f}",
             ]
@@ -130,8 +182,12 @@ def describe_comparison(result: dict[str, Any]) -> str:
         ]
         + [["chance", rows[0]["chance"], "", 0.5, "", "", ""]],
     )
-    if alarms := [[row["name"], *_driving_cells(row["driving"])] for row in rows if "driving" in row]:
-        lines += ["", *table(_DRIVING, alarms)]
+    if rows[0]["too_few"]:
+        lines += _no_claim(rows[0])
+    if traces := {row["name"]: row["elimination"] for row in rows if "elimination" in row}:
+        lines += _elimination_table(traces)
+    if alarms := {row["name"]: row["driving"] for row in rows if "driving" in row}:
+        lines += ["", *driving_table(alarms)]
     for source, of_reducer in result.get("paper", {}).items():
         members = [
             *dict.fromkeys(m for row in of_reducer.values() for m in row if m != "ensemble"),
@@ -163,5 +219,14 @@ def _cell(value: Any) -> str:
     return "-" if value is None else "".join(c if c.isprintable() else "?" for c in str(value))
 
 
-def _range(ends: Sequence[float] | None, sign: str = "") -> str:
-    return f"{ends[0]:{sign}.3f} to {ends[1]:{sign}.3f}" if ends else "-"
+def _filled(template: str, value: Any) -> str:
+    return "-" if value is None else template.format(value)
+
+
+def _interval_heading(scores: dict[str, Any]) -> str:
+    return "95 % interval" + f" over {scores['interval_over']}" * (scores["interval_over"] != "windows")
+
+
+def _interval(scores: dict[str, Any], field: str, sign: str = "") -> str:
+    ends = scores[field]
+    return f"{ends[0]:{sign}.3f} to {ends[1]:{sign}.3f}" if ends and not scores.get("too_few") else "-"

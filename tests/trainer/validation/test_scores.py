@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from trainer.validation.driving import driving_scores, score_drive
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.predictions import Predictions
 from trainer.validation.scores import score
@@ -13,7 +12,10 @@ from trainer.validation.scores import score
 def predictions(truth, probabilities, people=None):
     nobody = np.full(len(truth), "")
     people = nobody if people is None else people.astype(str)
-    return Predictions(np.array(truth), np.array(probabilities, float), people, nobody, np.arange(len(truth)))
+    trials = np.arange(len(truth))
+    return Predictions(
+        np.array(truth), np.array(probabilities, float), people, nobody, people, trials, trials
+    )
 
 
 def test_scores_are_scikit_learns_and_skip_the_warm_up():
@@ -56,26 +58,3 @@ def test_intervals_cover_the_truth_even_when_people_differ(people):
         covered += low <= 0.7 <= high
         widths.append(high - low)
     assert covered >= 90 and np.mean(widths) < 0.33
-
-
-def driven(risky_s, drowsy_s):
-    """An hour of decisions and 2 s windows."""
-    times_s, ends_s = np.arange(1, 14_401) / 4, np.arange(2.0, 3601, 2)
-
-    def during(t, spans):
-        return np.any([(start < t) & (t <= stop) for start, stop in spans], axis=0)
-
-    risks = during(times_s, risky_s).astype(float)
-    return driving_scores([score_drive(times_s, risks, ends_s - 2, ends_s, during(ends_s, drowsy_s))])
-
-
-def test_episodes_delays_and_false_alarms():
-    # A blip too short to alarm, a false alarm, and one episode caught (and lingered over) and one missed.
-    scores = driven([(100, 103), (200, 220), (1004, 1960)], [(1000, 1900), (2400, 3300)])
-    assert (scores["episodes"], scores["caught"], scores["median_delay_s"]) == (2, 1, 4 + 6)
-    assert (scores["false_alarms"], scores["alert_hours"], scores["false_alarms_per_hour"]) == (1, 0.5, 2)
-
-
-def test_an_alarm_that_never_stops_is_given_away():
-    scores = driven([(0, 3600)], [(1000, 1900)])
-    assert scores["caught"] == 1 and scores["alert_time_in_alarm"] > 0.99

@@ -1,0 +1,92 @@
+"""The independent units of a score: people, recordings, blocks or trials, whichever were labelled separately."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trainer.validation.predictions import Predictions
+
+ENOUGH_PEOPLE = 5  # to speak for other people
+# Three units of each of two classes can be dealt in 10 ways, so one arbitrary difference in ten sorts them
+# perfectly. Four can be dealt in 35.
+ENOUGH_UNITS = 4
+_KEEP_WHOLE = {
+    "people": "use --split subject",
+    "recordings": "use --split recording",
+    "blocks": "add a recording, or make the blocks more alike in length",
+}
+
+
+class Units:
+    """A window's unit is the largest thing round it that holds one class only.
+
+    Attributes
+    ----------
+    counts, unseen_counts : dict
+        For each class index, its units; and those of them that were left out of training whole.
+    unseen : (windows,)
+        Whether the window's unit was. Otherwise a model can score by recognising the unit.
+    over : str
+        What to resample: "people", "recordings", "blocks", or "windows" where each is a trial of its own.
+    owners : (unseen windows,)
+        Which of those each belongs to, numbered from 0.
+    chunks : list
+        For each class, its trials or its chunks of time: no score is surer than that many answers.
+    """
+
+    def __init__(self, predictions: Predictions) -> None:
+        truth, people = predictions.truth, _numbered(predictions.people)
+        units = _paired(predictions.recordings, predictions.blocks)
+        self._name = "windows" if units.max() + 1 == len(truth) else "blocks"
+        if (_kinds_in(predictions.recordings, units) == 1).all():
+            self._name = "recordings"
+        of_one_class = (_kinds_in(people, truth) == 1) & (len(set(truth)) > 1)
+        units = np.where(of_one_class, -1 - people, units)
+        if of_one_class.all():
+            self._name = "people"
+
+        self.unseen = unseen = _kinds_in(units, predictions.folds) == 1
+        classes = {int(label): truth == label for label in np.unique(truth)}
+        self.counts = {label: len(set(units[own])) for label, own in classes.items()}
+        self.unseen_counts = {label: len(set(units[own & unseen])) for label, own in classes.items()}
+        chunks = _paired(_paired(predictions.recordings, predictions.folds), predictions.chunks)
+        self.chunks = [len(set(chunks[own])) for own in classes.values()]
+        over_people = len(set(people[unseen])) >= ENOUGH_PEOPLE
+        self.over = "people" if over_people else self._name
+        self.owners = _numbered((people if over_people else units)[unseen])
+
+    @property
+    def enough(self) -> bool:
+        return min(self.unseen_counts.values()) >= ENOUGH_UNITS
+
+    def shortage(self, classes: Sequence[str]) -> str | None:
+        """If the units are too few for any claim: why, and what would do."""
+        if self.enough:
+            return None
+        units = "trials" if self._name == "windows" else self._name
+        cause = f"So few {units} can differ by luck."
+        if not self.unseen.all():
+            cause = f"The model learned from other parts of the same {units}, and may only recognise them."
+        need = f"A claim needs at least {ENOUGH_UNITS} separate {units} of each class"
+        wanted = [
+            f"{ENOUGH_UNITS - n} more of {classes[k]}" for k, n in self.counts.items() if n < ENOUGH_UNITS
+        ]
+        if not wanted:
+            return f"{cause} {need}, each left out whole: {_KEEP_WHOLE[units]}."
+        blocks = " A block is an unbroken run of one class, so keep trials in the order of their recording."
+        return f"{cause} {need}: record {' and '.join(wanted)}." + blocks * (units == "blocks")
+
+
+def _numbered(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _paired(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """(windows,) a number for each pair of values that occurs."""
+    return _numbered(_numbered(first) * len(second) + _numbered(second))
+
+
+def _kinds_in(owners: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(windows,) how many different values each window's owner has."""
+    owners = _numbered(owners)
+    return np.bincount(owners[np.unique(_paired(owners, values), return_index=True)[1]])[owners]
