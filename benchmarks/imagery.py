@@ -29,6 +29,8 @@ METHODS = (
     *(name + ending for name in WITH_AND_WITHOUT_ICA for ending in ("", ":ica=none")),
     "cica:classifier=threshold",
     "cica:feature=components",
+    "cica:feature=log-power",
+    "rice:feature=log-power",
     "psd-svm:ica=fastica-tanh",
     "psd-svm:ica=none",
 )

@@ -51,6 +51,7 @@ def render_report(export: Export, dataset: Dataset, method: Method, validation: 
         left_out=left_out,
         breakdown={} if validation is None else _breakdown(card.scores, validation),
         roc=None if validation is None else _roc(validation, dataset.classes),
+        elimination=_elimination(card.scores.get("elimination", [])),
         components=_components(method.components_, probe, dataset, mapper) if method.components_ else [],
         figures=[_drawn(figure, mapper) for figure in method.figures_],
         notes=method.notes_,
@@ -128,6 +129,15 @@ def _roc(validation: Predictions, classes: tuple[str, ...]) -> Chart | None:
         return None
     return line_chart(
         lines, "false positive rate", "true positive rate", (330, 300), colours, unit_square=True
+    )
+
+
+def _elimination(trace: list[dict[str, Any]]) -> Chart | None:
+    if len(trace) < 2:
+        return None
+    counts, accuracies = np.array([(point["components"], point["balanced_accuracy"]) for point in trace]).T
+    return line_chart(
+        {"test folds": (counts, accuracies)}, "best components kept", "balanced accuracy", (480, 240)
     )
 
 

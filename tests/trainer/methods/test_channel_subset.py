@@ -21,6 +21,7 @@ VARIANTS = [
     ("psd-svm", {}),
     ("psd-svm", {"feature": "both", "ica": "none"}),
     ("rice", {}),
+    ("rice", {"feature": "log-power"}),
 ]
 each_variant = pytest.mark.parametrize(("name", "settings"), VARIANTS, ids=str)
 
@@ -164,6 +165,7 @@ def test_unchosen_electrodes_count_only_through_the_average_reference():
         ("mgica", {"members": 50}, "from 0 to 8"),
         ("psd-svm", {"feature": "spectra"}, "did you mean 'spectrum'"),
         ("psd-svm", {"components": 0}, "from 1 to 128"),
+        ("rice", {"feature": "power"}, "log-power"),
         ("rice", {"order": 2.5}, "whole number"),
         ("rice", {"standard_errors": -1}, "from 0 to 10"),
     ],

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from pyriemann.geometry.ajd import uwedge
-from scipy import stats
+from scipy import signal, stats
 
 from firmware_bridge.support.errors import InputError
 from tests.trainer.methods.motor_trials import CAP, accuracy, motor_trials, rhythm, scalp_map
 from trainer.figures import Heatmap
-from trainer.methods.cica import ConstrainedICA, threshold
+from trainer.methods.cica import ConstrainedICA, constrained, threshold
 from trainer.methods.cica.constrained import Constrained, fit_constrained, lagged_covariances
 from trainer.methods.cica.ffdiag import ffdiag
 from trainer.methods.estimation.r_squared import r_squared
@@ -60,6 +60,31 @@ def test_the_feature_does_not_depend_on_the_sign_scale_or_order_of_components():
     assert np.allclose(first, second)
 
 
+@pytest.mark.parametrize("rate_hz", [128, 500])
+def test_the_reference_draws_out_the_source_in_its_own_band(rate_hz):
+    random, bands = np.random.default_rng(0), [(8, 12), (15, 19), (24, 28)]
+    sources = np.stack([rhythm(random, (40, 2 * rate_hz), band, rate_hz) for band in bands], axis=1)
+    mixing = np.eye(3) + 0.4 * random.normal(size=(3, 3))
+    epochs = mixing @ sources
+    for source, band in enumerate(bands):
+        fit = fit_constrained(epochs, np.arange(40) % 2, rate_hz, band)
+        parts = np.abs(fit.projection).sum(axis=0) * ((fit.filters @ epochs) ** 2).mean(axis=(0, 2))
+        assert np.abs(fit.filters[parts.argmax()] @ mixing).argmax() == source
+
+
+def test_the_reference_lies_in_the_band_that_r_squared_chose(monkeypatch):
+    references = []
+
+    def watched(epochs, reference):
+        references.append(reference)
+        return lagged_covariances(epochs, reference)
+
+    monkeypatch.setattr(constrained, "lagged_covariances", watched)
+    low, high = cica(components=4, folds=2).fit(*motor_trials(band=(20, 24))).rhythm_hz_
+    hertz, power = signal.periodogram(references[-1], 128, "hann")
+    assert high - low <= 15 and power[:, (low <= hertz) & (hertz <= high)].sum() > 0.8 * power.sum()
+
+
 @pytest.mark.parametrize("band", [(10, 13), (20, 24)])
 def test_a_planted_rhythm_is_found_in_frequency_and_on_the_scalp(band):
     method = cica()
@@ -75,7 +100,8 @@ def test_a_planted_rhythm_is_found_in_frequency_and_on_the_scalp(band):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"classifier": "threshold"}, {"ica": "none"}, {"feature": "components"}]
+    "settings",
+    [{"classifier": "threshold"}, {"ica": "none"}, {"feature": "components"}, {"feature": "log-power"}],
 )
 def test_the_variants(settings):
     assert accuracy(cica(**settings)) > 0.85

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.svm import LinearSVC
 
-from edge.stages import Affine, Moment, Spatial, Stage
+from edge.stages import Affine, Log, Moment, Spatial, Stage
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
 from trainer.methods.channel_subset import ChannelSubsetMethod, scalp_maps
@@ -23,11 +23,12 @@ from trainer.methods.figures import band_merit, r_squared_map
 
 FEATURE_CHANNELS = {"svm": 3, "threshold": 1}
 WIDTHS_HZ = (5, 7, 10, 15)  # the paper's bands are 5 and 7 Hz wide
+POWER_FLOOR = 1e-4  # of a component's mean power, under its logarithm
 
 
 @dataclass(frozen=True, eq=False)
 class BandClassifier:
-    """Class scores `powers @ weights + bias`, from the band powers behind `filters`."""
+    """Class scores `powers @ weights + bias`, from the band powers (or their logarithms) behind `filters`."""
 
     band: tuple[float, float]
     filters: np.ndarray  # (components, channels), of unit mean power
@@ -39,14 +40,40 @@ class BandClassifier:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ConstrainedICA(ChannelSubsetMethod):
-    """r² chooses the rhythm within `band`, and the `components` best electrodes, which give as many components.
+    """Unmix the electrodes together with a row of noise in the rhythm's band, and classify the rhythm's power.
 
-    With `ica="none"` the features are the electrodes' own powers.
+    Parameters
+    ----------
+    ica : str
+        "none" takes the electrodes' own powers, the paper's baseline. Any other name runs FFDIAG.
+    classifier : {"svm", "threshold"}
+        A linear SVM on the three features with the highest r², or a threshold on the best, for two classes.
+    feature : {"channels", "components", "log-power"}
+        The components' powers projected back to the electrodes, as in the paper; the powers themselves; or
+        their logarithms.
+    components : int
+        How many electrodes are kept, by r², and so how many components there are.
+    choose_band : bool
+        Whether r² chooses the rhythm within `band` (Hz), or `band` is the rhythm.
+    folds : int
+        The most inner folds. The other settings are those of `ChannelSubsetMethod` and `Method`.
+
+    Attributes
+    ----------
+    rhythm_hz_ : (low, high)
+        The band of the reference, and of the powers.
+    read_at_ : tuple of str
+        The electrodes whose features are classified; empty where components are.
+
+    References
+    ----------
+    Wang and James (2007). Extracting rhythmic brain activity for brain-computer interfacing through
+    constrained independent component analysis. Computational Intelligence and Neuroscience, 41468.
     """
 
     ica: str = "ffdiag"
-    classifier: str = "svm"  # or "threshold"
-    feature: str = "channels"  # or "components", whose powers are then not projected back
+    classifier: str = "svm"
+    feature: str = "channels"
     components: int = 18
     folds: int = 3
     choose_band: bool = True
@@ -61,9 +88,8 @@ class ConstrainedICA(ChannelSubsetMethod):
         held_out = np.zeros((len(labels), len(self.classes_)))
         for kept, held in inner_folds(labels, groups, self.folds):
             rule = self._rule(referenced[kept], broad[kept], hertz, power[kept], labels[kept])
-            held_out[held] = (
-                self._powers(rule.filters, rule.band, referenced[held]) @ rule.weights + rule.bias
-            )
+            powers = self._powers(rule.filters, rule.band, referenced[held])
+            held_out[held] = self._compressed(powers) @ rule.weights + rule.bias
         gain = platt_scaling(held_out, labels, PROBABILITY_FLOOR).gain
         rule = self._rule(referenced, broad, hertz, power, labels)
         self.rhythm_hz_, self.read_at_ = rule.band, tuple(names[row] for row in rule.read_at)
@@ -81,13 +107,14 @@ class ConstrainedICA(ChannelSubsetMethod):
             Spatial(filters),
             self.band_pass(rule.band, decimate=self.decimation(rule.band[1])),
             Moment(np.full(len(rule.filters), 2.0), blocks=self.blocks_),
+            *([Log(POWER_FLOOR)] if self.feature == "log-power" else []),
             Affine.dense(gain * rule.weights, gain * rule.bias),
             *floored_softmax(),
         ]
 
     def _check(self) -> None:
         choose(self.classifier, FEATURE_CHANNELS, "cica classifier")
-        choose(self.feature, ("channels", "components"), "cica feature")
+        choose(self.feature, ("channels", "components", "log-power"), "cica feature")
         if self.classifier == "threshold" and len(self.classes_) > 2:
             raise InputError(
                 f'a threshold parts two classes, not {len(self.classes_)}; set classifier = "svm"'
@@ -100,6 +127,9 @@ class ConstrainedICA(ChannelSubsetMethod):
     def _powers(self, filters: np.ndarray, band: tuple[float, float], epochs_uv: np.ndarray) -> np.ndarray:
         band_pass = self.band_pass(band, decimate=self.decimation(band[1]))
         return (self.filtered(band_pass, filters @ epochs_uv) ** 2).mean(axis=2)
+
+    def _compressed(self, powers: np.ndarray) -> np.ndarray:
+        return np.log(powers + POWER_FLOOR) if self.feature == "log-power" else powers
 
     def _rule(
         self,
@@ -124,14 +154,13 @@ class ConstrainedICA(ChannelSubsetMethod):
         level = np.maximum(powers.mean(axis=0), max(1e-9 * powers.mean(), TINY))
         # Two mirror-image channels, as under an average reference, are both unrelated to the noise row.
         projects = self.feature == "channels" and np.abs(projection * level).max() > 1e-9 * level.max()
-        if not projects:
-            projection = np.diag(1 / level)
-        features = powers @ projection.T
+        projection = projection * level if projects else np.eye(len(level))
+        features = self._compressed(powers / level) @ projection.T
         best = np.argsort(-r_squared(features, labels), kind="stable")[: FEATURE_CHANNELS[self.classifier]]
         classify = linear_svm if self.classifier == "svm" else threshold
         centre, scale = features[:, best].mean(axis=0), features[:, best].std(axis=0) + TINY
         weights, bias = classify((features[:, best] - centre) / scale, labels, self.seed)
-        by_component = (projection[best] * level).T / scale @ weights
+        by_component = projection[best].T / scale @ weights
         used = by_component.any(axis=1) if by_component.any() else np.ones(len(level), bool)
         return BandClassifier(
             band,

@@ -1,47 +1,108 @@
-"""Recursive independent-component elimination: autoregressive features of the few components that matter."""
+"""Recursive independent-component elimination: the features of the few components that matter."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import softmax
 
-from edge.stages import Affine, Autoregression, Filter, Softmax, Spatial, Stage, Window
-from trainer.ica import Unmixing
+from edge.stages import Affine, Autoregression, Filter, Log, Moment, Softmax, Spatial, Stage, Window
+from firmware_bridge.support.settings import choose
+from trainer.methods.base import Training
 from trainer.methods.channel_subset import ChannelSubsetMethod, component_names
 from trainer.methods.estimation.held_out import InnerFold, inner_folds, spread_over
 from trainer.methods.estimation.svm import fit_linear_nu
+from trainer.methods.estimation.tangent_filters import TINY
 from trainer.methods.rice import elimination, figures
 
 CONSISTENCY_FOLDS = 3  # each costs one more ICA
 
 
+@dataclass(frozen=True, eq=False)
+class _Standardised:
+    """Spatial filters (components, channels), and the mean and scale (components, values) of their features."""
+
+    filters: np.ndarray
+    mean: np.ndarray
+    scale: np.ndarray
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class RecursiveElimination(ChannelSubsetMethod):
-    """Keeps the fewest components whose error is within `standard_errors` of the least; AR models of `order`.
+    """Unmix, rank the components by recursive elimination, and classify the few that matter.
 
-    After `fit`, `unmixing_` holds every component, `ranking_` their order, best first, and `kept_` how many
-    are used. `trace_` is the error against that number, and `consistency_` how well the folds' best maps agree.
+    Parameters
+    ----------
+    feature : {"ar", "log-power"}
+        What a component gives the ν-SVM: its autoregressive coefficients, as in the paper, or the logarithm
+        of its power in `band`. The coefficients describe the shape of a spectrum and ignore its level.
+    order : int
+        Of the autoregressive fit, from 1 to 16.
+    standard_errors : float
+        The fewest components are kept whose cross-validated error is this close to the least.
+    folds : int
+        The most inner folds. The other settings are those of `ChannelSubsetMethod` and `Method`.
+
+    Attributes
+    ----------
+    unmixing_ : Unmixing
+        Every component, with (components, channels) filters and maps.
+    ranking_ : (components,)
+        Their order, best first. The model uses the first `kept_`.
+    trace_ : Trace
+        The inner folds' error against the number of components.
+    consistency_ : float
+        How well the best maps of different folds agree, from 0 to 1.
+
+    References
+    ----------
+    Hill, Schröder, Lal and Schölkopf. Comparative evaluation of independent components analysis
+    algorithms for isolating target-relevant information in brain-signal classification.
     """
 
+    feature: str = "ar"
     order: int = 4
     standard_errors: float = 2.0
     folds: int = 10
 
     most_windows: ClassVar[int | None] = 600
 
+    def eliminations(self, X: np.ndarray) -> dict[int, np.ndarray]:
+        """What the classifier of each step of the elimination says: on test epochs, the paper's outer trace.
+
+        Parameters
+        ----------
+        X : (epochs, channels, samples)
+            Unfiltered µV, as for `predict_proba`.
+
+        Returns
+        -------
+        dict
+            For each number of best components, (epochs, classes) probabilities that are not calibrated.
+        """
+        every, epochs_uv = self._every, self._checked(X)[:, : len(self.channels_)]
+        filters = every.filters if self._cleaner is None else every.filters @ self._cleaner
+        features = (self._values(filters, epochs_uv) - every.mean) / every.scale
+        return {count: softmax(s, axis=1) for count, s in self._elimination.scores(features).items()}
+
+    def _fit_recordings(self, training: Training) -> list[Stage]:
+        self._cleaner = training.cleaner
+        return super()._fit_recordings(training)
+
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
+        choose(self.feature, ("ar", "log-power"), "rice feature")
         self.require("order", 1, 16)
         self.require("standard_errors", 0.0, 10)
         electrodes, focus = self.focus(epochs_uv)
-        band_pass = self.band_pass(decimate=self.decimation(self.band[1]))
-        windows_uv = self.filtered(band_pass, epochs_uv)
+        windows_uv = self.filtered(self._band_pass(), epochs_uv)
         self.unmixing_ = self.unmix(windows_uv, focus)
         self.notes_ += self.unmixing_.notes
-        features, mean, scale = self._coefficients(self.unmixing_, band_pass, epochs_uv)
+        self._every, features = self._standardised(self.unmixing_.filters, windows_uv, epochs_uv)
 
         folds = inner_folds(labels, groups, self.folds)
         nu, _ = elimination.choose_nu([features] * len(folds), labels, folds)
-        self.ranking_, _ = elimination.eliminate(features, labels, nu)
+        self._elimination = elimination.eliminate(features, labels, nu)
+        self.ranking_ = self._elimination.ranking
         self.trace_ = elimination.trace(features, labels, folds, nu)
         self.kept_ = self.trace_.fewest(self.standard_errors)
         # With each fold's own best components: the final ones have seen every window, and would flatter.
@@ -52,8 +113,8 @@ class RecursiveElimination(ChannelSubsetMethod):
 
         def ranked_maps(fold: InnerFold) -> np.ndarray:
             unmixing = self.unmix(windows_uv[fold[0]], focus)
-            again, _, _ = self._coefficients(unmixing, band_pass, epochs_uv[fold[0]])
-            return unmixing.maps[elimination.eliminate(again, labels[fold[0]], nu)[0]]
+            _, again = self._standardised(unmixing.filters, windows_uv[fold[0]], epochs_uv[fold[0]])
+            return unmixing.maps[elimination.eliminate(again, labels[fold[0]], nu).ranking]
 
         spread = spread_over(np.arange(len(folds)), CONSISTENCY_FOLDS)
         self.consistency_ = elimination.consistency([ranked_maps(folds[index]) for index in spread])
@@ -65,20 +126,33 @@ class RecursiveElimination(ChannelSubsetMethod):
         )
 
         # Fold the standardisation in, and give no weight to each polynomial's leading 1.
-        weights = weights.reshape(len(kept), self.order, -1) / scale[kept, :, None]
-        bias = bias - np.tensordot(mean[kept], weights)
-        weights = np.pad(weights, ((0, 0), (1, 0), (0, 0))).reshape(-1, len(bias))
-        extractor = self._extractor(self.unmixing_.filters[kept], band_pass)
+        weights = weights.reshape(len(kept), features.shape[2], -1) / self._every.scale[kept, :, None]
+        bias = bias - np.tensordot(self._every.mean[kept], weights)
+        weights = np.pad(weights, ((0, 0), (int(self.feature == "ar"), 0), (0, 0))).reshape(-1, len(bias))
+        extractor = self._extractor(self._every.filters[kept])
         return [*extractor, Affine.dense(gain * weights, gain * bias), Softmax()]
 
-    def _extractor(self, filters: np.ndarray, band_pass: Filter) -> list[Stage]:
+    def _band_pass(self) -> Filter:
+        return self.band_pass(decimate=self.decimation(self.band[1]))
+
+    def _extractor(self, filters: np.ndarray) -> list[Stage]:
+        band_pass = self._band_pass()
+        if self.feature == "log-power":
+            power = Moment(np.full(len(filters), 2.0), blocks=self.blocks_)
+            return [Spatial(filters), band_pass, power, Log()]
         window = Window(self.hop_ // band_pass.decimate + self.order)
         return [Spatial(filters), band_pass, window, Autoregression(self.order, blocks=self.blocks_)]
 
-    def _coefficients(
-        self, unmixing: Unmixing, band_pass: Filter, epochs_uv: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Standardised (windows, components, order), with the mean and scale that were taken out."""
-        values = self.features(self._extractor(unmixing.filters, band_pass), epochs_uv)[..., 1:]
+    def _values(self, filters: np.ndarray, epochs_uv: np.ndarray) -> np.ndarray:
+        values = self.features(self._extractor(filters), epochs_uv)
+        return values[..., 1:] if self.feature == "ar" else values
+
+    def _standardised(
+        self, filters: np.ndarray, windows_uv: np.ndarray, epochs_uv: np.ndarray
+    ) -> tuple[_Standardised, np.ndarray]:
+        """What gives standardised features, and those of these epochs: (windows, components, values)."""
+        if self.feature == "log-power":  # components of unit power share one integer format well
+            filters = filters / np.sqrt(np.mean((filters @ windows_uv) ** 2, axis=(0, 2)) + TINY)[:, None]
+        values = self._values(filters, epochs_uv)
         mean, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-4)
-        return (values - mean) / scale, mean, scale
+        return _Standardised(filters, mean, scale), (values - mean) / scale

@@ -1,6 +1,6 @@
 """Recursive elimination of whole components by a linear ν-SVM (Hill, Schröder, Lal and Schölkopf).
 
-Features are (windows, components, coefficients), standardised; labels run from 0.
+Features are (windows, components, values), standardised; labels run from 0.
 """
 
 from dataclasses import dataclass
@@ -58,27 +58,37 @@ def choose_nu(by_fold: list[np.ndarray], labels: np.ndarray, folds: list[InnerFo
     return nu, calibration.gain
 
 
-def eliminate(
-    features: np.ndarray, labels: np.ndarray, nu: float, unseen: np.ndarray | None = None
-) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """The components, best first; and the scores of `unseen` features for each number of them left."""
-    left, dropped, scores = list(range(features.shape[1])), [], {}
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    ranking: np.ndarray  # the components, best first
+    classifiers: dict[int, tuple[np.ndarray, np.ndarray]]  # how many of the best are left -> weights and bias
+
+    def scores(self, features: np.ndarray) -> dict[int, np.ndarray]:
+        """(windows, classes) for each number of components left."""
+        return {
+            count: features[:, np.sort(self.ranking[:count])].reshape(len(features), -1) @ weights + bias
+            for count, (weights, bias) in self.classifiers.items()
+        }
+
+
+def eliminate(features: np.ndarray, labels: np.ndarray, nu: float) -> Elimination:
+    """Drop the component with the smallest weights, and fit again, until none is left."""
+    left, dropped, classifiers = list(range(features.shape[1])), [], {}
     while left:
         weights, bias = fit_linear_nu(features[:, left].reshape(len(features), -1), labels, nu)
-        if unseen is not None:
-            scores[len(left)] = unseen[:, left].reshape(len(unseen), -1) @ weights + bias
+        classifiers[len(left)] = weights, bias
         dropped.append(left.pop(int(np.sum(weights.reshape(len(left), -1) ** 2, axis=1).argmin())))
-    return np.array(dropped[::-1]), scores
+    return Elimination(np.array(dropped[::-1]), classifiers)
 
 
 def trace(features: np.ndarray, labels: np.ndarray, folds: list[InnerFold], nu: float) -> Trace:
     """Repeat the whole elimination in each fold, so that no ranking has seen the windows that judge it."""
-    runs = [eliminate(features[fit], labels[fit], nu, features[held]) for fit, held in folds]
-    scores = pooled([scores for _, scores in runs], folds)
+    runs = [eliminate(features[fit], labels[fit], nu) for fit, _ in folds]
+    scores = pooled([run.scores(features[held]) for run, (_, held) in zip(runs, folds, strict=True)], folds)
     errors = np.array([balanced_error(scores[count], labels) for count in sorted(scores)])
     # Binomial, since the spread of two or three folds says little.
     standard_errors = np.sqrt(errors * (1 - errors) * np.sum(balanced_weights(labels) ** 2))
-    return Trace(errors, standard_errors, [ranking for ranking, _ in runs])
+    return Trace(errors, standard_errors, [run.ranking for run in runs])
 
 
 def consistency(ranked_maps: list[np.ndarray]) -> float:

@@ -12,7 +12,14 @@ def trace(found: Trace, tolerance: float, nu: float) -> Curves:
     series = {"error": 100 * found.errors, f"least + {tolerance:g} standard errors": limit}
     kept = f"The model keeps {found.fewest(tolerance)} of {len(counts)}"
     note = f"{kept}: the fewest at or under the line. Its ν is {nu:.2g}."
-    return Curves("Elimination trace", "components left", "cross-validated error (%)", counts, series, note)
+    return Curves(
+        "Elimination trace on the inner folds",
+        "components left",
+        "cross-validated error (%)",
+        counts,
+        series,
+        note,
+    )
 
 
 def ranking(names: list[str], order: np.ndarray, kept: int, found: Trace, consistency: float) -> Table:
