@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from firmware_bridge.support.errors import InputError
 
 _TRAIN = (
-    "scipy sklearn onnx mne picard pyriemann joblib threadpoolctl matplotlib jinja2 rich edfio pyxdf "
+    "scipy sklearn mne picard pyriemann joblib threadpoolctl matplotlib jinja2 rich edfio pyxdf "
     "pandas pymatreader h5py tomli_w openpyxl mffpy"
 )
 _EXTRA_OF = dict.fromkeys(_TRAIN.split(), "train") | {

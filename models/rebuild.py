@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-NAMES = ("eye-closure", "workload", "drowsiness-simulated")
+NAMES = ("drowsiness", "eye-closure", "workload", "drowsiness-simulated")
 
 
 def icaedge(*arguments: str | Path) -> None:

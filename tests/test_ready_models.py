@@ -11,7 +11,7 @@ from firmware_bridge import amplifiers
 from tests import simulated_drivers as drivers
 from trainer.readers import conform, read_recording
 
-NAMES = ("eye-closure", "workload", "drowsiness-simulated")
+NAMES = ("workload", "drowsiness-simulated")
 
 
 def share_of(label, model, samples_uv):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from edge.model.physiological import DESIGNS, EYE_CLOSURE
 from edge.streaming.model import Model
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
@@ -25,6 +26,7 @@ from trainer.progress import track
 from trainer.recipes.files import make_recipe, portable, recordings_of
 from trainer.recipes.recipe import LABEL_FIELDS, Recipe
 from trainer.report import render_report
+from trainer.unfitted import write_unfitted
 from trainer.validation.folds import pooled, run_fold
 from trainer.validation.parallel import run_all
 from trainer.validation.predictions import Predictions
@@ -65,8 +67,13 @@ def train(
     flags = {"events": events, "files": files, "window": window, "subject": subject, "device": device}
     plan = make_recipe(recipe, method=method, channels=channels, seed=seed, **flags)
     check_destination(os.fspath(out))
+    recordings = recordings_of(plan, recordings)
+    if plan.method in DESIGNS and isinstance(recordings, list) and not recordings:
+        return write_unfitted(plan, Path(out))
+    if plan.method == EYE_CLOSURE:
+        raise InputError("the eye-closure method takes no recordings; drop them, or use --method ensemble")
     variant = None if plan.method is None else _variant(plan, plan.method)
-    sources = gather(recordings_of(plan, recordings), plan)
+    sources = gather(recordings, plan)
     dataset = load_dataset(sources, plan, variant.reads_eog(plan.device) if variant else plan.clean_eyes)
     variant = variant or _variant(plan, default_method(dataset))
     announce(variant.kind.view(dataset))

@@ -75,6 +75,7 @@ bool icaedge_selftest(const icaedge_model *model, int32_t *arena, size_t words, 
 def export_c(model: StoredModel, out: Path, profile: Profile | str | Path | None = None) -> dict[str, int]:
     """Write the project to `out`; returns the bytes that the model, its self-test and the arena take."""
     _check_destination(out)
+    model = model.for_profile(profile)
     profile = model.checked_profile(profile)
     engine = model.engine("fixed", profile)
     assert isinstance(engine, FixedEngine)

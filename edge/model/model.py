@@ -5,28 +5,38 @@ import logging
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from edge.engines.base import Engine
 from edge.engines.choice import choose_engine
 from edge.model.card import Card
+from edge.model.files import read_folder
 from edge.model.profile import Profile, load_profile
+from edge.model.ready import earlier_release
+from edge.model.rewiring import files_of, rewired
 from edge.model.selftest import run_selftest
 from edge.stages.pipeline import Pipeline
 from edge.stages.pipeline_file import read_pipeline
+from firmware_bridge.amplifiers import Amplifier
 from firmware_bridge.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 
 
 class StoredModel:
-    """A model as its folder holds it."""
+    """A model as its folder holds it, or as built from such an `origin` for another amplifier."""
 
-    def __init__(self, path: Path, card: Card, files: Mapping[str, bytes]) -> None:
+    def __init__(
+        self, path: Path, card: Card, files: Mapping[str, bytes], origin: "StoredModel | None" = None
+    ) -> None:
         self.path, self.card, self.files = path, card, files
         self.name = path.name  # in lines and on pages
         self.digest = hashlib.sha256(files["params.bin"]).hexdigest()
+        self._origin = origin or self  # whose self-test tries the engines: it has the same stages
+        if origin:  # machines round the filters differently, and a profile must fit on all of them
+            self.digest = hashlib.sha256(f"{origin.digest}{card.channels}{card.rate_hz}".encode()).hexdigest()
         self._tested: set[str] = set()
         self._native_failed = False
 
@@ -40,6 +50,34 @@ class StoredModel:
         if profile is not None and profile.tensors:
             engine.retune(profile.tensors)
         return engine
+
+    def for_amplifier(self, amplifier: Amplifier) -> Self:
+        """This model, unless it rests on physiology alone: that is built for the amplifier's electrodes and rate.
+
+        Raises InputError if the electrodes that it needs are lacking.
+        """
+        origin = self._origin
+        card, pipeline = rewired(origin.card, amplifier) or (origin.card, None)
+        if (card.channels, card.rate_hz) == (self.card.channels, self.card.rate_hz):
+            return self
+        parts = (files_of(card, pipeline), origin) if pipeline else (origin.files, None)
+        model = type(self)(self.path, card, *parts)
+        model.name = self.name
+        return model
+
+    def for_profile(self, profile: Profile | str | Path | None) -> Self:
+        """This model, or the earlier release of a ready model for which the profile was made."""
+        profile = load_profile(profile) if isinstance(profile, str | Path) else profile
+        if profile is None or profile.model_digest == self.digest:
+            return self
+        folder = earlier_release(self._origin.digest, profile.model_digest)
+        if folder is None:
+            return self
+        _log.warning(
+            "the profile was made for an earlier %s, which will run; calibrate again to use today's",
+            folder.name,
+        )
+        return type(self)(*read_folder(folder))
 
     def classes(self, profile: Profile | None = None) -> tuple[str, ...]:
         return profile.classes if profile is not None and profile.classes else self.card.classes
@@ -79,7 +117,7 @@ class StoredModel:
             kind = "fixed"
         if kind not in self._tested:
             try:
-                run_selftest(self._new_engine(kind), self.files["selftest.npz"])
+                run_selftest(self._origin._new_engine(kind), self._origin.files["selftest.npz"])
             except InputError:
                 if kind != "native" or wanted == kind:
                     raise

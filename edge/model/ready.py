@@ -1,5 +1,6 @@
 """The models that ship with icaedge."""
 
+import hashlib
 from pathlib import Path
 
 
@@ -11,3 +12,12 @@ def ready_folder() -> Path:
 
 def ready_names() -> list[str]:
     return sorted(path.parent.name for path in ready_folder().glob("*/model.json"))
+
+
+def earlier_release(digest: str, earlier_digest: str) -> Path | None:
+    """The kept folder with `earlier_digest`, if today's ready model of its name has `digest`."""
+    for kept in ready_folder().glob("released/*/params.bin"):
+        files = (ready_folder() / kept.parent.name / kept.name, kept)
+        if [hashlib.sha256(file.read_bytes()).hexdigest() for file in files] == [digest, earlier_digest]:
+            return kept.parent
+    return None

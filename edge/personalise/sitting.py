@@ -29,6 +29,7 @@ def calibrate_wearer(
     if not shortest <= seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be from {shortest:g} to {MAX_SECONDS:g}, not {seconds:g}")
     state, path = resting_class(model), profile_path(profile)
+    model = model.for_amplifier(connection.describe(model.card))
     fitted = fit_profile(model, _sit(model, connection, state, seconds, limits))
     save_profile(fitted, path)
     log.info("saved; use it with --profile %s", profile)

@@ -35,7 +35,7 @@ class Decision:
     repaired : dict of str to str, or None
         Each channel that was rebuilt from the others, with its fault.
     baseline : str or None
-        "learning" until the wearer's own baseline is in force.
+        "learning" until the wearer's own baseline is in force; then "looks_drowsy" if it does, or else None.
     trusted : bool
         False while the head checks cannot vouch for the signal. Such a decision must not end an alarm.
     artefact : bool

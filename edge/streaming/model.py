@@ -6,6 +6,7 @@ from typing import Any
 from edge.model.files import read_folder
 from edge.model.model import StoredModel
 from edge.streaming.stream import Stream
+from firmware_bridge.amplifiers import Amplifier
 
 
 class Model(StoredModel):
@@ -16,9 +17,24 @@ class Model(StoredModel):
         return Stream(self, **options)
 
 
-def load(path: str | Path) -> Model:
-    """Open a model folder, or a ready model by its name. Loading runs no code from the folder.
+def load(path: str | Path, amplifier: Amplifier | None = None) -> Model:
+    """Open a model. Loading runs no code from its folder.
 
-    Raises InputError if the model is missing, damaged, or of a newer format.
+    Parameters
+    ----------
+    path : str or path
+        A model folder, or the name of a ready model.
+    amplifier : Amplifier, optional
+        ``drowsiness`` and ``eye-closure`` are built for its electrodes and rate. Other models ignore it.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        If the model is missing, damaged or of a newer format, or the amplifier lacks electrodes for it.
     """
-    return Model(*read_folder(path))
+    model = Model(*read_folder(path))
+    return model if amplifier is None else model.for_amplifier(amplifier)

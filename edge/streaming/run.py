@@ -19,6 +19,7 @@ def run_model(name: str, connection: Connection, seconds: float | None = None, *
     """`options` are those of `Stream`."""
     model = load(name)
     amplifier = connection.describe(model.card)
+    model = model.for_amplifier(amplifier)
     check_fit(model, amplifier)
     stream = model.stream(rails_uv=amplifier.rails_uv, **options)
     if model.card.simulated:

@@ -1,5 +1,6 @@
 """Samples in, decisions out, however the samples are cut."""
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from edge.frontend import Block, FrontEnd, Limits
+from edge.model.baseline import BaselineWatch
 from edge.model.model import StoredModel
+from edge.model.physiological import DESIGNS
 from edge.model.profile import Profile, load_profile
 from edge.personalise.adaptation import Adapter
 from edge.streaming.decision import BAD_SIGNAL, OK, WARMING_UP, Decision
 from edge.streaming.dwell import DwellTrigger
 from firmware_bridge.support.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 class Stream:
@@ -60,8 +65,8 @@ class Stream:
     ) -> None:
         if isinstance(profile, str | Path):
             profile = load_profile(profile)
+        self.name, model = model.name, model.for_profile(profile)
         self.card = card = model.card
-        self.name = model.name
         self.channels = tuple(card.channels)
         self.rate_hz = float(card.rate_hz)
         self._trigger = (
@@ -70,7 +75,14 @@ class Stream:
         self._engine = model.engine(engine, profile)
         self.engine: str = self._engine.kind
         self.classes = tuple(model.classes(profile))
-        self._adapter = Adapter(model, self._engine, profile) if adapt else None
+        self.baseline = BaselineWatch(model, self._engine, profile)
+        if adapt and card.method in DESIGNS:
+            log.warning(
+                "--adapt does nothing for %s, which learns the wearer's baseline by itself", self.name
+            )
+        self._adapter = (
+            Adapter(model, self._engine, profile) if adapt and card.method not in DESIGNS else None
+        )
         if not isinstance(limits, Limits):
             limits = Limits().changed(limits or {}, "limits")
         self._front = FrontEnd.of(card, model.pipeline, rails_uv, limits.skipping(skip_check))
@@ -135,6 +147,7 @@ class Stream:
         probabilities = self._engine.step(block.samples_uv, True, block.reset)
         if probabilities is None:
             return self._undecided(t, WARMING_UP, block.follows)
+        self.baseline.observe()
         values = probabilities.tolist()
         if not math.isfinite(sum(values)):
             self._front.restart()
@@ -144,7 +157,10 @@ class Stream:
         command = self._trigger.update(t, label, best) if self._trigger else None
         if self._adapter and block.trusted and not faults:
             self._adapter.observe(p)
-        return Decision(t, OK, label, p, command=command, repaired=faults, trusted=block.trusted)
+        baseline = self.baseline.state
+        return Decision(
+            t, OK, label, p, command=command, repaired=faults, baseline=baseline, trusted=block.trusted
+        )
 
     def _undecided(
         self,
@@ -156,4 +172,7 @@ class Stream:
     ) -> Decision:
         if self._trigger:
             self._trigger.reset()
-        return Decision(t, state, reason=reason, bad_channels=faults, trusted=False, artefact=artefact)
+        baseline = self.baseline.state
+        return Decision(
+            t, state, None, None, reason, faults, baseline=baseline, trusted=False, artefact=artefact
+        )

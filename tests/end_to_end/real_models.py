@@ -38,7 +38,7 @@ def real_model(data, tmp_path_factory):
         from trainer.readers import conform, read_recording
         from trainer.train import train
 
-        if name == "ensemble":
+        if name in ("ensemble", "vigilance"):
             recipe, taught, unseen = _STATES, "eegmat/Subject0[0-3]_?.edf", "eegmat/Subject09_?.edf"
         else:
             recipe, taught, unseen = _TASKS, "eegmmidb/S002R0[48].edf", "eegmmidb/S002R12.edf"

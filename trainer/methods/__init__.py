@@ -11,6 +11,7 @@ from trainer.methods.base import Method
 METHODS = {
     "auto": "auto:Auto",
     "ensemble": "ensemble:Ensemble",
+    "vigilance": "vigilance:Vigilance",
     "gica": "gica.estimator:GenerativeICA",
     "mgica": "gica.mgica:MixtureICA",
     "psd-svm": "psd_svm:SpectrumSVM",

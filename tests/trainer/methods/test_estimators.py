@@ -11,7 +11,7 @@ from tests.trainer.methods.motor_trials import motor_trials
 from trainer.methods import METHODS, method_class
 
 CHANNELS = ("C3", "C4", "P3", "P4")
-TASK_METHODS = [name for name in METHODS if name != "ensemble"]
+TASK_METHODS = [name for name in METHODS if name not in ("ensemble", "vigilance")]
 EPOCHS, NUMBERS = motor_trials(count=24, channels=CHANNELS, rate_hz=100, seconds=2, damping=0.1)
 LABELS = np.array(["wave", "grip"])[NUMBERS]
 

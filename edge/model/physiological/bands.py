@@ -1,0 +1,117 @@
+"""What the two models share: scalp regions, band powers that mains cannot reach, and sums of named values."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from edge.stages import Affine, Filter, GatedMean, LogSumExp, Spatial, Spectrum, Stage, Window
+from firmware_bridge.support.electrodes import EARS, canonical, position
+from firmware_bridge.support.errors import InputError
+
+# The first and last of five frequencies. A Hann segment of one second widens each band by about 1 Hz a side.
+BANDS_HZ = {
+    "delta": (1.5, 3.5),
+    "theta": (4.5, 7.0),
+    "alpha": (8.5, 12.0),
+    "beta": (15.0, 18.0),  # low beta, which muscle reaches least
+    "muscle": (24.0, 32.0),
+}
+# Each region's centre, and its span from the back of the head (-1) to the front (1).
+REGIONS = {"back": ("Oz", -1.1, -0.5), "centre": ("Cz", -0.5, 0.78), "forehead": ("Fpz", 0.78, 1.1)}
+SEGMENT_S = 1.0
+SETTLE_S = 1.2  # for the high-pass to forget a first sample that fell on the crest of strong mains
+BASELINE, BASELINE_S = "baseline", 180.0  # the name of that stage, and the good signal that it takes
+UNBOUNDED = 100.0  # beyond any logarithm of a power
+RATES_HZ = (100.0, 2100.0)  # the lowest holds after decimation too, so that mains does not fold into a band
+CONSTANT = "1"  # the key of a sum's constant term
+_HOP_S = 0.2  # whole cycles of both 50 and 60 Hz
+_HIGH_PASS_HZ, _LOW_PASS_HZ = 1.0, 34.0
+_BINS = 5
+
+Sum = Mapping[str, float]  # the weight of each named value
+
+
+def on_scalp(channels: Sequence[str]) -> list[str]:
+    return [name for name in channels if canonical(name) not in EARS and position(name) is not None]
+
+
+def electrodes(channels: Sequence[str], region: str, most: int) -> np.ndarray:
+    """(electrodes, channels) rows that pick the region's electrodes, those nearest its centre first."""
+    centre, back, front = REGIONS[region]
+    places = {channels.index(name): np.asarray(position(name)) for name in on_scalp(channels)}
+    inside = [row for row, place in places.items() if back <= place[1] < front]
+    inside.sort(key=lambda row: -round(float(places[row] @ np.asarray(position(centre))), 6))
+    return np.eye(len(channels))[inside[:most]]
+
+
+def usual_hop(rate_hz: float) -> int:
+    decimate = max(int(rate_hz / RATES_HZ[0]), 1)
+    return decimate * max(round(_HOP_S * rate_hz / decimate), 1)
+
+
+def band_pass(
+    sections: Sequence[np.ndarray], low_pass: tuple[int, float], rate_hz: float, hop: int
+) -> Filter:
+    """High-pass `sections`, a low-pass of this (order, Hz), and as much decimation as the hop allows."""
+    lowest, highest = RATES_HZ
+    if not lowest <= rate_hz <= highest:
+        raise InputError(f"this model needs a rate from {lowest:g} to {highest:g} Hz, not {rate_hz:g} Hz")
+    decimate = max(n for n in range(1, int(rate_hz / lowest) + 1) if hop % n == 0)
+    return Filter(np.array([*sections, *_butterworth(low_pass[0], low_pass[1] / rate_hz, 1)]), decimate)
+
+
+def band_powers(
+    derivations: np.ndarray, bands: Sequence[str], rate_hz: float, hop: int, window_s: float
+) -> list[Stage]:
+    """Stages that give ln(µV²/Hz) over the last `window_s`, as one row: each derivation's `bands` in turn.
+
+    `derivations` is (derivations, channels).
+    """
+    passed = band_pass(_butterworth(2, _HIGH_PASS_HZ / rate_hz, -1), (8, _LOW_PASS_HZ), rate_hz, hop)
+    segment = round(SEGMENT_S * rate_hz / passed.decimate)
+    frequencies_hz = np.concatenate([np.linspace(*BANDS_HZ[band], _BINS) for band in bands])
+    blocks = 1 + max(int((window_s - SEGMENT_S) * rate_hz / hop + 0.1), 0)
+    return [
+        Spatial(derivations),
+        passed,
+        Window(segment),
+        Spectrum.welch(segment, rate_hz / passed.decimate, frequencies_hz, blocks),
+        Affine.normalise(np.full((len(derivations) * len(bands), _BINS), math.log(_BINS)), np.ones(1)),
+        LogSumExp(),
+    ]
+
+
+def sums(inputs: Sequence[str], outputs: Sequence[Sum], rows: int = 1, name: str = "") -> Affine:
+    """The stage that gives these sums of its input's values, which bear the names in `inputs`.
+
+    A name that several values bear stands for their mean.
+    """
+    weights = np.zeros((len(inputs), len(outputs)))
+    for column, terms in enumerate(outputs):
+        for key in terms.keys() - {CONSTANT}:
+            weights[[one == key for one in inputs], column] = terms[key] / inputs.count(key)
+    return Affine.dense(weights, np.array([terms.get(CONSTANT, 0.0) for terms in outputs]), rows, name)
+
+
+def gated_means(
+    inputs: Sequence[str], blocks: int, *rows: tuple[Sum, tuple[float, float], Sequence[Sum]], name: str = ""
+) -> list[Stage]:
+    """One long mean for each row of (value, its bounds, gates). It is held while all its gates are above zero."""
+    most = max(len(gates) for _, _, gates in rows)
+    columns = [
+        terms
+        for value, _, gates in rows
+        for terms in (value, *([*gates] * most or [{CONSTANT: -1.0}] * most)[:most])
+    ]
+    low, high = np.array([bounds for _, bounds, _ in rows]).T[:, :, None]
+    return [sums(inputs, columns, len(rows)), GatedMean(low, high, blocks, name=name)]
+
+
+def _butterworth(order: int, cycles_a_sample: float, side: int) -> list[np.ndarray]:
+    """Sections of an even-order low-pass (`side` 1) or high-pass (-1), by the bilinear transform."""
+    k = math.tan(math.pi * cycles_a_sample)
+    numerator = np.array([1, 2 * side, 1]) * (k * k if side > 0 else 1)
+    dampings = 2 * np.sin(np.pi * np.arange(1, order, 2) / (2 * order))
+    denominators = [np.array([1 + d * k + k * k, 2 * (k * k - 1), 1 - d * k + k * k]) for d in dampings]
+    return [np.concatenate([numerator, denominator]) / denominator[0] for denominator in denominators]

@@ -1,0 +1,131 @@
+"""Drowsiness as a weighted sum of log band powers, less the wearer's own baseline.
+
+Behind and at the centre of the head, theta and alpha rise with drowsiness and beta does not. On the forehead,
+eye movements swamp the slow bands, and falling beta carries as much as they do.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.model.physiological.bands import (
+    BASELINE,
+    BASELINE_S,
+    CONSTANT,
+    REGIONS,
+    UNBOUNDED,
+    Sum,
+    band_powers,
+    electrodes,
+    gated_means,
+    sums,
+)
+from edge.stages import Baseline, Softmax, Stage
+from firmware_bridge.support.errors import InputError
+
+CLASSES = ("alert", "drowsy")
+ALARM = {
+    "raise_at": 0.6,
+    "clear_at": 0.4,
+    "warning_s": 15.0,
+    "alarm_s": 120.0,
+    "clear_s": 15.0,
+    "snooze_s": 120.0,
+    "warning_advice": "You seem drowsy: take a break soon",
+    "alarm_advice": "You are still drowsy: stop and rest",
+}
+WINDOW_S = 2.0
+SCALE = (0.8, 4.0)  # the index at which both classes are as likely, and the log-odds for each unit of it
+BANDS = ("theta", "alpha", "beta")
+PRIOR = {
+    "back": (1.0, 1.0, -1.0),
+    "centre": (1.0, 1.0, -1.0),
+    "forehead": (0.5, 0.5, -1.0),
+}  # best region first
+
+Weights = dict[str, tuple[float, ...]]  # of BANDS, for each region that is used
+
+_ELECTRODES_A_REGION = 6
+_EPOCH_SCALE = (3.0, 0.5)  # with no baseline, the index also holds the level of the head and the amplifier
+# The bound is on the spectrum's shape, which an amplifier's gain does not change. The muscle band gives back
+# what muscle takes through beta. The baselines of awake people stay under _AWAKE_SHAPE.
+_SHAPE = {"theta": 1.0, "alpha": 1.0, "beta": -2.7, "muscle": 0.7}
+_AWAKE_SHAPE = {"back": 3.4, "centre": 3.4, "forehead": 5.0}
+_MEAN_S = 25.0
+_REACH = 1.6
+_MUSCLE, _MOVEMENT, _BROADBAND = 0.6, 1.0, 0.5  # rises of the muscle band; of delta, with beta
+
+
+def prior_weights(channels: Sequence[str]) -> Weights:
+    """Those of the best region that has an electrode."""
+    for region, weights in PRIOR.items():
+        if len(electrodes(channels, region, 1)):
+            return {region: weights}
+    raise InputError(
+        f"vigilance must know where the electrodes are, and none of {', '.join(channels)} is a 10-05 position "
+        "on the scalp; name them, as in --wiring O1,O2"
+    )
+
+
+def regional_powers(
+    channels: Sequence[str], rate_hz: float, hop: int, window_s: float, outputs: Sequence[Sum]
+) -> list[Stage]:
+    """From (channels, hop) µV to one row of sums, whose terms are named as in "back alpha"."""
+    terms = [key.split() for output in outputs for key in output if key != CONSTANT]
+    bands = list(dict.fromkeys(band for _, band in terms))
+    used = [region for region in REGIONS if region in dict(terms)]
+    rows = {region: electrodes(channels, region, _ELECTRODES_A_REGION) for region in used}
+    names = [f"{region} {band}" for region in used for _ in rows[region] for band in bands]
+    return [*band_powers(np.vstack(list(rows.values())), bands, rate_hz, hop, window_s), sums(names, outputs)]
+
+
+def vigilance_stages(
+    channels: Sequence[str],
+    rate_hz: float,
+    hop: int,
+    window_s: float = WINDOW_S,
+    continuous: bool = True,
+    weights: Weights | None = None,
+    scale: tuple[float, float] | None = None,
+) -> list[Stage]:
+    """From (channels, hop) µV to (1, 2) probabilities of `CLASSES`.
+
+    Unless `continuous`, there is no baseline and no long mean: each window is judged alone. `weights` and
+    `scale` stand in for `PRIOR` and `SCALE`.
+    """
+    (lead,) = prior = prior_weights(channels)
+    terms = {f"{r} {b}": w for r, row in (weights or prior).items() for b, w in zip(BANDS, row, strict=True)}
+    threshold, slope = scale or (SCALE if continuous else _EPOCH_SCALE)
+    decide = [sums(["index"], [{}, {"index": slope, CONSTANT: -slope * threshold}]), Softmax()]
+    if not continuous:
+        return [*regional_powers(channels, rate_hz, hop, window_s, [terms]), *decide]
+    slow, fast = (
+        {key: w for key, w in terms.items() if key.endswith("beta") == is_fast} for is_fast in (False, True)
+    )
+    shape = {f"{lead} {band}": weight for band, weight in _SHAPE.items()}
+    followed = {"slow": slow, "fast": fast, "shape": shape, "bounded": shape}
+    followed |= {band: {f"{lead} {band}": 1.0} for band in ("delta", "beta", "muscle")}
+    high = [_AWAKE_SHAPE[lead] if name == "bounded" else UNBOUNDED for name in followed]
+    # What the bound cuts off the baseline is the same in every block, and is added to the index.
+    excess = {"bounded": PRIOR[lead][0], "shape": -PRIOR[lead][0]}
+    movement = [{"delta": 1.0, CONSTANT: -_MOVEMENT}, {"beta": 1.0, CONSTANT: -_BROADBAND}]
+    return [
+        *regional_powers(channels, rate_hz, hop, window_s, list(followed.values())),
+        Baseline(
+            np.full((1, len(high)), -UNBOUNDED),
+            np.array([high]),
+            np.array([[UNBOUNDED if terms is shape else _REACH for terms in followed.values()]]),
+            round(BASELINE_S * rate_hz / hop),
+            name=BASELINE,
+        ),
+        *gated_means(
+            list(followed),
+            round(_MEAN_S * rate_hz / hop),
+            ({"slow": 1.0}, (-2.0, 3.0), movement),
+            ({"fast": 1.0}, (-0.7, 2.0), [{"muscle": 1.0, CONSTANT: -_MUSCLE}]),
+            (excess, (0.0, 3.0), []),
+            name="estimate",
+        ),
+        sums(["part"] * 3, [{"part": 3.0}]),
+        *decide,
+    ]

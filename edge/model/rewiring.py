@@ -1,0 +1,52 @@
+"""Build a ready model anew for another amplifier, in memory."""
+
+import math
+from dataclasses import replace
+
+from edge.engines.fixed.engine import FixedEngine
+from edge.engines.fixed.params import write_params
+from edge.engines.fixed.quantise import quantise
+from edge.model.card import Card
+from edge.model.graph import write_graph
+from edge.model.physiological import DESIGNS, design
+from edge.model.physiological.bands import RATES_HZ, on_scalp
+from edge.model.selftest import write_selftest
+from edge.stages.pipeline import Pipeline
+from edge.stages.pipeline_file import write_pipeline
+from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.support.errors import InputError
+
+_PEAK = 256.0  # for every value, in µV or as a logarithm: that resolves 0.0001, and saturates at 131 mV
+
+
+def rewired(card: Card, amplifier: Amplifier) -> tuple[Card, Pipeline] | None:
+    """The card's design on the amplifier's electrodes and rate; None if the stored model serves as it is."""
+    if (
+        card.method not in DESIGNS or card.labels or "channels" in card.recipe
+    ):  # fitted, or made for one wiring
+        return None
+    channels = on_scalp(amplifier.positions)
+    rate_hz = amplifier.rate_hz if RATES_HZ[0] <= amplifier.rate_hz <= RATES_HZ[1] else card.rate_hz
+    same_rate = math.isclose(rate_hz, card.rate_hz, rel_tol=1e-3)
+    in_order = not amplifier.positions and amplifier.channels >= len(card.channels)  # as for any model
+    if same_rate and (in_order or set(channels) == set(card.channels)):
+        return None
+    if not channels:
+        raise InputError(
+            f"it is not known where on the scalp the electrodes of {amplifier.name} are; "
+            "name the one on each input, as in --wiring O1,O2,Fp1"
+        )
+    new, pipeline = design(card.method, channels, rate_hz)
+    return replace(new, device=amplifier.name, recipe=card.recipe, provenance=card.provenance), pipeline
+
+
+def files_of(card: Card, pipeline: Pipeline) -> dict[str, bytes]:
+    """What a folder would hold. The self-test is for a microcontroller, and has only the integers' answers."""
+    params = write_params(quantise(pipeline, [_PEAK] * len(pipeline.nodes)))
+    engine = FixedEngine(params, lambda: pipeline)
+    return {
+        "graph.onnx": write_graph(pipeline, card),
+        "params.bin": params,
+        "pipeline.npz": write_pipeline(pipeline, {}),
+        "selftest.npz": write_selftest([engine], pipeline.channels, card.hop, card.warmup_blocks),
+    }
