@@ -4,6 +4,8 @@
 near their correlation, but neither one large artefact nor the colour of a noise can sway it.
 """
 
+import math
+from collections import deque
 from functools import cache
 
 import numpy as np
@@ -19,77 +21,116 @@ _POWER_BANDS_HZ = ((3, 25), (3, 7), (0, 5), (5, 13), (13, 25))
 
 
 class Agreement:
-    """A window that moves on by one *tick* of about half a second."""
+    """A window that moves on by one *tick* of about half a second.
+
+    Agreements come as (2, channels, channels): as measured, and on the average reference. A dead channel's are 0.
+    """
 
     def __init__(self, count: int, rate_hz: float, hop: int) -> None:
-        self._tick_blocks = max(1, round(_TICK_S * rate_hz / hop))
-        self.tick_s = self._tick_blocks * hop / rate_hz
+        self._tick = max(1, round(_TICK_S * rate_hz / hop)) * hop
+        self.tick_s = self._tick / rate_hz
         self.window = max(4, int(WINDOW_S / self.tick_s + 0.5))
-        self.recent = max(1, round(RECENT_S / self.tick_s))
         self.ticks = 0
-        self._basis, self._bands = _spectra(rate_hz, self._tick_blocks * hop)
+        self._basis, self._bands = _spectra(rate_hz, self._tick)
         white = (self._basis**2).sum(axis=0) @ self._bands[:, SHAPE]
         self.white_shape = white / white.sum()
-        self._span = np.zeros((count, len(self._basis)))
-        self._due = -(-len(self._basis) // hop)
-        self._live = np.ones(count)
+        self._span = np.zeros((count, -(-len(self._basis) // hop) * hop))
+        self._filled = 0
         self._products = np.zeros((self.window, 2, count, count))
-        self._powers = np.zeros((self.window, count, len(_POWER_BANDS_HZ)))
-        self._both = np.zeros((2, count, self._basis.shape[1]))
-        self._total = np.zeros((2, count, count))
-        self.blind = False  # half the channels or more were dead in the tick just ended, so it was left out
+        self._powers: deque[np.ndarray] = deque([np.zeros((count, len(_POWER_BANDS_HZ)))], self.window)
+        self._dead: set[int] = set()
+        self._left_out: tuple[set[int], list[int]] = set(), []
+        self._references = _references(count, *self._left_out)
 
-    def take(
-        self, block_uv: np.ndarray, dead: list[int], after_gap: bool, good: np.ndarray
-    ) -> np.ndarray | None:
-        """At each tick, the channels' (channels, parts) spectra. The `good` channels make the average reference."""
-        span, hop = self._span, block_uv.shape[1]
-        if dead:
-            block_uv = block_uv.copy()
-            block_uv[dead], self._live[dead] = span[dead, -1:], 0.0
+    def take(self, block_uv: np.ndarray, dead: list[int], after_gap: bool) -> np.ndarray | None:
+        """Add a block. If it ends a tick, returns the tick's samples, and `advance` must follow."""
+        span, start = self._span, self._filled
+        if start == span.shape[1]:
+            start -= self._tick
+            span[:, :start] = span[:, self._tick :]
+        self._filled = end = start + block_uv.shape[1]
+        span[:, start:end] = np.nan_to_num(block_uv).clip(-1e7, 1e7) if dead else block_uv
         if after_gap:
-            span += block_uv[:, :1] - span[:, -1:]
-        span[:, :-hop] = span[:, hop:]
-        span[:, -hop:] = block_uv
-        self._due, self.blind = self._due - 1, False
-        if self._due:
+            span[:, :start] += span[:, start, None] - span[:, start - 1, None]
+        self._dead.update(dead)
+        return span[:, -self._tick :] if end == span.shape[1] else None
+
+    def advance(self, loose: list[int]) -> np.ndarray | None:
+        """The tick's (channels, parts) spectra; None, and it is left out, if half the channels or more were dead."""
+        count, dead, self._dead = len(self._span), self._dead, set()
+        if 2 * len(dead) >= count:
             return None
-        live, self._live, self._due = self._live, np.ones(len(span)), self._tick_blocks
-        self.blind = bool(2 * np.count_nonzero(live) <= len(live))
-        if self.blind:
-            return None
-        spectra, used, both = span.dot(self._basis) * live[:, None], live * good, self._both
-        both[0] = spectra
-        both[1] = (spectra - used.dot(spectra) / max(np.count_nonzero(used), 1)) * used[:, None]
-        phases = both.view(complex)
-        phases /= np.abs(phases) * phases.shape[2] ** 0.5 + 1e-9
-        slot = self.ticks % self.window
-        self._total -= self._products[slot]
-        self._total += np.matmul(both, both.transpose(0, 2, 1), out=self._products[slot])
-        self._powers[slot] = (spectra * spectra).dot(self._bands)
+        if (dead, loose) != self._left_out:
+            self._left_out, self._references = (dead, loose), _references(count, dead, loose)
+        both = self._references.dot(self._span[:, -len(self._basis) :].dot(self._basis))
+        spectra, squares = both[:count], both * both
+        if not self.ticks:
+            self._powers.clear()
+        self._powers.appendleft(squares[:count].dot(self._bands))
+        sizes = squares.dot(_pair_sums(both.shape[1]))
+        sizes += 1e-18
+        phases = (both / np.sqrt(sizes, out=sizes)).reshape(2, count, -1)
+        np.matmul(phases, phases.transpose(0, 2, 1), out=self._products[self.ticks % self.window])
         self.ticks += 1
         return spectra
 
+    @property
+    def latest(self) -> np.ndarray:
+        """The last tick's agreements."""
+        return self._products[(self.ticks - 1) % self.window]
+
+    @property
+    def latest_powers(self) -> np.ndarray:
+        return self._powers[0]
+
     def over_window(self) -> np.ndarray:
-        """(2, channels, channels): as measured, and on the average reference. Zero for a dead channel."""
-        sizes = np.maximum(self._total.diagonal(axis1=1, axis2=2), 1e-3) ** -0.5
-        return self._total * sizes[:, :, None] * sizes[:, None, :]
+        total = self._products.sum(axis=0)
+        sizes = np.maximum(total.diagonal(axis1=1, axis2=2), 1e-3) ** -0.5
+        return total * sizes[:, :, None] * sizes[:, None, :]
 
-    def of_late(self) -> np.ndarray:
-        """The same over the last 1.5 s."""
-        return self._products.take(self._last(self.recent), axis=0).sum(axis=0) / self.recent
+    def powers(self, ticks: int | None = None) -> np.ndarray:
+        """(ticks, channels, bands) µV² for the window, or for its last ticks; the latest first."""
+        return np.array(list(self._powers)[:ticks])
 
-    def powers(self, ticks: int) -> np.ndarray:
-        """(ticks, channels, bands) µV² for the last ticks, as far as there are any; the latest first."""
-        return self._powers.take(self._last(max(1, min(ticks, self.ticks, self.window))), axis=0)
 
-    def _last(self, ticks: int) -> list[int]:
-        return [(self.ticks - back) % self.window for back in range(1, ticks + 1)]
+class Pattern:
+    """One wearer's usual agreements. With the average reference, what all pairs share is left out of them."""
+
+    def __init__(self, agreements: np.ndarray, referenced: bool) -> None:
+        self._usual, self._kind = agreements.copy(), int(referenced)
+        self._pairs = 1 - np.eye(agreements.shape[1])
+        self._weights = np.zeros((2, *agreements.shape))
+        self._weights[0, 0] = self._pairs / max(self._pairs.sum(), 1)
+        self.follow(agreements, 0.0)
+
+    def follow(self, agreements: np.ndarray, share: float) -> None:
+        self._usual += (agreements - self._usual) * share
+        self.mean, shared = self._usual.reshape(2, -1).dot(self._weights[0, 0].ravel()).tolist()
+        shape = (self._usual[self._kind] - self._kind * shared) * self._pairs
+        self.size = math.sqrt(np.vdot(shape, shape) / 2)  # each pair stands twice
+        self._weights[1, self._kind] = shape / (2 * self.size + 1e-12)
+
+    def seen_in(self, agreements: np.ndarray) -> list[float]:
+        """Their mean as measured, and their length along this pattern, which is `size` for the pattern itself."""
+        return self._weights.reshape(2, -1).dot(agreements.ravel()).tolist()
 
 
 def median(values: np.ndarray) -> np.ndarray:
     """Along the first axis; the upper of two middle values. `np.median` takes ten times as long."""
     return np.sort(values, axis=0)[len(values) // 2]
+
+
+def _references(count: int, dead: set[int], loose: list[int]) -> np.ndarray:
+    """(2 count, count): each live channel as it is, and then each good one less the mean of those."""
+    live = np.array([row not in dead for row in range(count)], float)
+    good = live * [row not in loose for row in range(count)]
+    return np.vstack([np.diag(live), np.diag(good) - np.outer(good, good) / max(good.sum(), 1)])
+
+
+@cache
+def _pair_sums(parts: int) -> np.ndarray:
+    """Adds the squares of each real and imaginary part, scaled so that a channel agrees with itself by 1."""
+    return np.kron(np.eye(parts // 2), np.full((2, 2), parts / 2))
 
 
 @cache

@@ -5,11 +5,12 @@ a floating reference gives all channels one thing. Judging a channel by its neig
 et al. 2015, doi:10.3389/fninf.2015.00016).
 """
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
-from edge.frontend.agreement import ALPHA, BLINK, EEG, SHAPE, Agreement, median
+from edge.frontend.agreement import ALPHA, BLINK, EEG, RECENT_S, SHAPE, Agreement, Pattern, median
 from edge.frontend.limits import HEAD, WIRING
 from edge.frontend.montage import distances
 from edge.frontend.quality import Quality
@@ -28,7 +29,7 @@ BRIDGED = (
 )
 REFERENCE = "the channels share one signal and nothing else (the reference electrode is loose or off)"
 
-_FIRST_VERDICT_S = 4.0
+_FIRST_VERDICT_S, _VERDICT_EVERY_S = 4.0, (1.0, 2.0)  # in doubt, and while all is well
 _APART_RAD = 2.0  # electrodes further apart than this need share nothing
 # Each pair is (where it is lost, where it is gained).
 _SHARED_MANY = (0.24, 0.3)  # the median channel's best agreement, which is 0.4 to 0.9 on a head
@@ -47,8 +48,8 @@ _SAME, _ALL_SAME = 0.985, 0.94
 _LEAST_EEG_UV = 0.7
 _HUM_TIMES = 5.0
 _PATTERN_S = 20.0  # time constant of the wearer's usual agreement
-_RECENT_SHARE, _RECENT_LEAST = 0.35, 0.17  # of that pattern, which the last 1.5 s must show
-_STEADY = 1.08  # a generator's power is the same from tick to tick, and a brain's seldom
+_RECENT_SHARE, _RECENT_LEAST = 0.35, 0.2  # of that pattern, which the last 1.5 s must show
+_STEADY = 1.05  # a generator's power is the same from tick to tick, and a brain's seldom
 _RECENT_JUMP, _RECENT_COLOURED = 0.3, 0.11
 
 
@@ -69,39 +70,47 @@ class HeadChecks:
         self.trusted = not self._checks_head
         self._agreement = Agreement(count, rate_hz, hop)
         self.tick_s = self._agreement.tick_s
-        self._wiring, self._repeats = Wiring(channels), Repeats(count, rate_hz, hop)
-        self._good, self._pairs = np.ones(count, bool), np.triu_indices(count, 1)
-        self._alone = bool((distances(channels)[self._pairs] > _APART_RAD).all())  # as one channel is
+        self._wiring, self._repeats = Wiring(channels), Repeats(count, rate_hz)
+        self._good, self._strayed = (
+            np.ones(count, bool),
+            np.zeros(count, bool),
+        )  # loose is to stray twice running
+        self._alone = bool(
+            (distances(channels)[np.triu_indices(count, 1)] > _APART_RAD).all()
+        )  # as one channel is
         self._few = count < FEWEST_CHANNELS
-        self._pattern: np.ndarray | None = (
-            None  # (2, pairs): the usual agreement, once it has passed as a head
-        )
+        self._pattern: Pattern | None = None  # once it has passed as a head
         self._verdict: tuple[str, str] | None = None
-        self._periodic = False
+        self._judged = 0  # the tick of the last verdict
+        # For each of the last ticks: its mean agreement, how far it bears the pattern out, and its greatest power.
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=max(1, round(RECENT_S / self.tick_s)))
 
     @property
     def eeg_uv(self) -> np.ndarray:
         """Each channel's usual amplitude from 3 to 25 Hz."""
-        return np.sqrt(median(self._agreement.powers(self._agreement.window)[:, :, EEG]))
+        return np.sqrt(median(self._agreement.powers()[:, :, EEG]))
 
     def take(
         self, block_uv: np.ndarray, dead: list[int], after_gap: bool, quality: Quality
     ) -> np.ndarray | None:
         """Returns the channels' (channels, parts) spectra when there are new ones."""
         agreement = self._agreement
-        spectra = agreement.take(block_uv, dead, after_gap, self._good)
-        if spectra is not None:
-            powers = agreement.powers(agreement.window)
-            if self._checks_wiring:
-                self._wiring.watch_blinks(powers[:4, :, BLINK])
-            if agreement.ticks % 2 == 0 and agreement.ticks * self.tick_s >= _FIRST_VERDICT_S - 1e-9:
-                self._verdict = self._judge(powers, quality)
-            self.trusted = not self._checks_head or self._same_head(powers[: agreement.recent])
-        elif agreement.blind and self._checks_head:
+        if (tick_uv := agreement.take(block_uv, dead, after_gap)) is None:
+            return None
+        stuck = self._checks_head and self._repeats.stuck(tick_uv)
+        if (spectra := agreement.advance(self.loose)) is not None:
+            powers = sorted(agreement.latest_powers[:, EEG].tolist())
+            if self._checks_wiring and self._wiring.wants_blinks(powers[-1]):
+                self._wiring.watch_blinks(agreement.powers(4)[:, :, BLINK])
+            steady = self.trusted and not (self._verdict or self.loose or np.count_nonzero(self._strayed))
+            waited_s = (agreement.ticks - self._judged + 0.5) * self.tick_s
+            if waited_s > (_VERDICT_EVERY_S[steady] if self._judged else _FIRST_VERDICT_S):
+                self._verdict, self._judged = self._judge(agreement.powers(), quality), agreement.ticks
+            self.trusted = not self._checks_head or self._same_head(powers)
+        elif self._checks_head:
             # The channel checks refuse this, and know the cause; but a square wave is flat between its edges.
-            self.trusted, self._periodic = False, self._repeats.periodic()
-            self._verdict = (HEAD, TEST_SIGNAL) if self._periodic else self._verdict
-        stuck = self._checks_head and self._repeats.stuck(block_uv, dead)
+            self.trusted = False
+            self._verdict = (HEAD, TEST_SIGNAL) if self._repeats.periodic() else self._verdict
         self.failed, self.problem = (HEAD, STUCK) if stuck else self._verdict or (None, None)
         return spectra
 
@@ -115,9 +124,8 @@ class HeadChecks:
         if self._checks_head and (problem := self._not_a_head(both, best, powers, alive)):
             self._pattern, self.loose = None, []
             self._good[:] = True
-            hum = problem in (NOISE, WHITE, QUIET) and median(quality.mains_uv**2) > _HUM_TIMES**2 * median(
-                power
-            )
+            loud = median(quality.mains_uv**2) > _HUM_TIMES**2 * median(power)
+            hum = loud and problem in (NOISE, WHITE, QUIET)
             return HEAD, HUM if hum else problem
         misfit = self._wiring.problem(both[1], alive & self._good) if self._checks_wiring else None
         return (WIRING, misfit) if misfit else None
@@ -126,70 +134,66 @@ class HeadChecks:
         self, both: np.ndarray, best: np.ndarray, powers: np.ndarray, alive: np.ndarray
     ) -> str | None:
         pattern, ticks, rows = self._pattern, len(powers), (alive & self._good).nonzero()[0]
-        if self._agreement.ticks % 4 == 0 or self._alone or not self.trusted:
-            self._periodic = self._repeats.periodic()
-        if self._periodic:
+        if self._repeats.periodic():
             return TEST_SIGNAL
         if median(median(powers[:, alive, EEG])) < _LEAST_EEG_UV**2:
             return QUIET
-        among, pairs = both[0][rows][:, rows], both[:, *self._pairs]
-        if len(rows) > 1:
-            mean = (among.sum() - len(rows)) / (len(rows) * (len(rows) - 1))
-            if mean > _ALL_SAME or 2 * np.count_nonzero(best > _SAME) >= np.count_nonzero(alive):
-                return BRIDGED
+        among = both[0][rows][:, rows]
+        all_same = len(rows) > 1 and among.sum() - len(rows) > _ALL_SAME * len(rows) * (len(rows) - 1)
+        # Close electrodes on a head can be as alike as that, and their second source then tells.
+        if (all_same and len(rows) < FEWEST_CHANNELS) or 2 * np.count_nonzero(best > _SAME) >= alive.sum():
+            return BRIDGED
         if self._alone:
-            measures = [
-                (1.0 if self._repeats.slow_times > _SLOW_TIMES else self._colour(powers), _COLOURED, WHITE)
-            ]
+            slow_waves = self._repeats.slow_times > _SLOW_TIMES
+            measures = [(1.0 if slow_waves else self._colour(powers), _COLOURED, WHITE)]
         elif not self._few:
             measures = [(float(median(best[alive])), _SHARED_MANY, NOISE)]
         else:  # one known pattern stands out from chance sooner than the best of several pairs does
             shared = best[rows].max(initial=0.0)
             if pattern is not None and shared < _SHARED_FEW[1]:
-                shared = pairs[0].dot(pattern[0]) / np.linalg.norm(pattern[0])
+                shared = pattern.seen_in(both)[1]
             measures = [(shared, _SHARED_FEW, NOISE)]
-        if len(rows) >= FEWEST_CHANNELS:
-            measures.append((_second_source(among, ticks * self.tick_s), _SECOND_SOURCE, REFERENCE))
+        if len(rows) >= FEWEST_CHANNELS and not self.trusted:  # trust has seen the map that one source lacks
+            second = _second_source(among, ticks * self.tick_s)
+            measures.append((second, _SECOND_SOURCE, BRIDGED if all_same else REFERENCE))
         # Until the window is full, signal that is only doubtful has the benefit of the doubt, but no trust.
         strict = pattern is None and (ticks == self._agreement.window or self._verdict is not None)
         for value, (lost, gained), problem in measures:
             if value < (gained if strict else lost):
                 return problem
         if pattern is not None:
-            pattern += (pairs - pattern) * (2 * self.tick_s / _PATTERN_S)
+            pattern.follow(both, (self._agreement.ticks - self._judged) * self.tick_s / _PATTERN_S)
         elif all(value >= gained for value, (_, gained), _ in measures):
-            self._pattern = pairs
+            self._pattern = Pattern(both, referenced=not self._few)
+            self._recent.clear()
         return None
 
     def _find_loose(self, powers: np.ndarray, best: np.ndarray, alive: np.ndarray) -> None:
         """`powers` is (ticks, channels) and leaves out alpha and theta, which may truly be huge in one place."""
-        count, loose = np.count_nonzero(alive), np.zeros_like(alive)
+        count, loose, strays = np.count_nonzero(alive), np.zeros_like(alive), np.zeros_like(alive)
         if count >= 3 and (self._checks_head or median(best[alive]) > _SHARED_MANY[1]):
             usual, latest = median(powers), powers[:2].max(axis=0)
             loudest = np.maximum(np.where(self._good, *_LOUD_TIMES) ** 2 * median(usual[alive]), _LOUD_UV**2)
             loose = (np.minimum(usual, latest) > loudest) & (best < _LOUD_AGREES)
             if count >= FEWEST_CHANNELS:
-                loose |= alive & (best < np.where(self._good, *_FOLLOWS))
-        self._good, self.loose = ~loose, loose.nonzero()[0].tolist()
+                strays = alive & (best < np.where(self._good, *_FOLLOWS))
+                loose |= strays & self._strayed
+        self._good, self.loose, self._strayed = ~loose, loose.nonzero()[0].tolist(), strays
 
-    def _same_head(self, powers: np.ndarray) -> bool:
+    def _same_head(self, powers: list[float]) -> bool:
         """Whether the last ticks bear out the earlier ones, long before the whole window could tell."""
-        if self._pattern is None or median(powers[0, :, EEG]) < _LEAST_EEG_UV**2:
+        pattern, recent = self._pattern, self._recent
+        if pattern is None:
             return False
-        sizes = np.sort(powers[:, :, EEG], axis=0)
-        if len(sizes) > 1 and 2 * np.count_nonzero(sizes[-1] < _STEADY * sizes[0]) > sizes.shape[1]:
+        recent.append((*pattern.seen_in(self._agreement.latest), powers[-1]))
+        means, seen, loudest = zip(*recent, strict=True)
+        if powers[len(powers) // 2] < _LEAST_EEG_UV**2 or max(loudest) < _STEADY * min(loudest):
             return False
         if self._alone:
-            return self._colour(powers) > _RECENT_COLOURED
-        now, usual = self._agreement.of_late()[:, *self._pairs], self._pattern
-        mean = now[0].sum() / now.shape[1]
-        if mean > _ALL_SAME or mean > usual[0].sum() / now.shape[1] + _RECENT_JUMP:
-            return False
-        # With many channels the average reference takes out what all share. What is left is the head's own map.
-        kind = int(not self._few)
-        usual = usual[kind] - usual[kind].sum() / now.shape[1] if kind else usual[kind]
-        size = usual.dot(usual) ** 0.5
-        return bool(now[kind].dot(usual) > size * max(_RECENT_SHARE * size, _RECENT_LEAST))
+            return self._colour(self._agreement.powers(len(recent))) > _RECENT_COLOURED
+        most_alike = min(max(_ALL_SAME, (1 + pattern.mean) / 2), pattern.mean + _RECENT_JUMP)
+        least_seen = max(_RECENT_SHARE * pattern.size, _RECENT_LEAST)
+        return sum(means) < most_alike * len(recent) and sum(seen) > least_seen * len(recent)
 
     def _colour(self, powers: np.ndarray) -> float:
         """How far the spectrum is from white. Every tick and channel counts alike, however loud."""

@@ -75,6 +75,7 @@ class FrontEnd:
         self._row = {name: row for row, name in enumerate(channels)}
         self._shares, self._near = reliance.shares, distances(channels) < _NEAR_RAD
         self._most_lost = int(_LOST_SHARE * len(channels))
+        self._fewest_bursting = max(2, self._most_lost) if self._most_lost else 1
         self._recovering: dict[str, tuple[str, int]] = {}  # channel -> its fault, and when that was last seen
         self._follows: str | None = None
         self._used_until: int | None = None  # None when the model must start afresh
@@ -129,13 +130,13 @@ class FrontEnd:
             self._quality.reset()
             self._used_until, self._follows = None, AFTER_GAP
         faults = self._quality.check(samples_uv)
-        dead = [self._row[name] for name, fault in faults.items() if fault in DEAD]
+        dead = [self._row[name] for name, fault in faults.items() if fault in DEAD] if faults else []
         spectra = head.take(samples_uv, dead, cut.after_gap, self._quality)
-        if len(bursts := self._quality.bursts()) > max(self._most_lost, len(self.channels) / 2 - 1):
+        if clenched := len(bursts := self._quality.bursts()) >= self._fewest_bursting:
             faults = dict.fromkeys(bursts, MUSCLE) | faults
-        faults.update(
-            (self.channels[row], LOOSE) for row in head.loose if faults.get(self.channels[row]) not in DEAD
-        )
+        for row in head.loose:
+            if row not in dead:
+                faults[self.channels[row]] = LOOSE
 
         block = Block(cut.end, faults=faults)
         if cut.missing:
@@ -148,6 +149,8 @@ class FrontEnd:
         elif faults and (lack := self._beyond_repair(faults)) is not None:
             passing = self._beyond_repair({k: v for k, v in faults.items() if v not in ARTEFACTS}) is None
             block.cause, block.reason = ARTEFACT if passing else ELECTRODES, describe(faults) + lack
+        elif clenched:  # muscle reaches the channels that would rebuild these
+            block.cause, block.reason = ARTEFACT, describe(faults)
         cause, self._last_cause = block.cause or self._last_cause, block.cause
         if cause:
             block.artefact = cause == ARTEFACT
@@ -161,10 +164,10 @@ class FrontEnd:
             block.faults = self._with_recovering(faults, cut.end)
         hole = None if self._used_until is None else cut.end - self.hop - self._used_until
         block.reset = hole is None or hole > _LONGEST_SPLICE_S * self.rate_hz
-        lost = sorted(self._row[name] for name in block.faults)
+        lost = sorted(map(self._row.__getitem__, block.faults))
         block.samples_uv = self._repairer.mend(samples_uv, lost, block.reset, bool(hole))
         if spectra is not None:
-            self._repairer.learn(spectra, head.tick_s)
+            self._repairer.learn(spectra)
         block.follows, block.trusted, self._used_until = self._follows, head.trusted, cut.end
         self.counts.used += self.hop
         return block

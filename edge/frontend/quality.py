@@ -42,6 +42,7 @@ _MAINS_SPILL = 0.02  # of its amplitude, which wandering mains leaves beside its
 # A burst: fast activity of this many times the channel's quiet level, and at least this large.
 _BURST_TIMES, _BURST_UV = 6.0, 25.0
 _QUIET_DOUBLES_S = 10.0  # how soon the quiet level's power follows lasting activity upwards
+_QUIET_EVERY = 8  # blocks between looks at it, while no channel is loud enough to be in a burst
 
 
 class Quality:
@@ -76,7 +77,7 @@ class Quality:
         )
         self._measured = np.zeros((len(self._channels), len(self._ceilings)))
         self._quiet = None if limits.muscle_uv else np.full(len(self._channels), np.inf)
-        self._growth = 2 ** (hop / rate_hz / _QUIET_DOUBLES_S)
+        self._growth, self._unseen = 2 ** (hop / rate_hz / _QUIET_DOUBLES_S), _QUIET_EVERY
         # The previous block's last sample leads, so that a jump between blocks is seen.
         self._span = np.zeros((len(self._channels), hop + 1))
         self._continues = False
@@ -89,10 +90,12 @@ class Quality:
 
     def bursts(self) -> list[str]:
         """The channels whose muscle activity stands far above their own quiet level. Ask once a block."""
-        if self._quiet is None:
-            return []
         fast, floor = self._measured[:, 4], (_BURST_UV / _BURST_TIMES) ** 2
-        self._quiet = np.minimum(self._quiet * self._growth, np.maximum(fast, floor))
+        self._unseen += 1
+        if self._quiet is None or (self._unseen < _QUIET_EVERY and max(fast.tolist()) < _BURST_UV**2):
+            return []
+        self._quiet = np.minimum(self._quiet * self._growth**self._unseen, np.maximum(fast, floor))
+        self._unseen = 0
         return [self._channels[row] for row in (fast > _BURST_TIMES**2 * self._quiet).nonzero()[0]]
 
     def reset(self) -> None:

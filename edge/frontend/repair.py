@@ -4,6 +4,7 @@ Models read first differences, so a constant added to a channel changes nothing.
 hidden by such a constant, and the old mains fades into the new, so the model's filters have no step to ring from.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from functools import cache
 
@@ -14,16 +15,16 @@ from edge.frontend.quality import mains_waves
 
 # Anybody's covariance: a part that the reference gives to all channels, and one that fades with distance.
 _COMMON, _FADES_RAD = 0.2, 1.1
-_OWN_S = 30.0  # time constant of the wearer's covariance
-_PRIOR_S = 0.3  # the population's counts for this much of the wearer's signal
+_OWN_TICKS = 60  # the wearer's covariance is that of the last 30 s
+_PRIOR_TICKS = 0.6  # the population's counts for this much of the wearer's signal
 _RIDGE = 0.02
 
 
 class Repairer:
     def __init__(self, channels: Sequence[str], rate_hz: float, hop: int) -> None:
         apart = np.nan_to_num(distances(channels), nan=_FADES_RAD)
-        self._prior = _PRIOR_S * (_COMMON + (1 - _COMMON) * np.exp(-((apart / _FADES_RAD) ** 2)))
-        self._own = np.zeros_like(self._prior)
+        self._prior = _PRIOR_TICKS * (_COMMON + (1 - _COMMON) * np.exp(-((apart / _FADES_RAD) ** 2)))
+        self._spectra: deque[np.ndarray] = deque(maxlen=_OWN_TICKS)
         self._lost: list[int] = []
         self._good = list(range(len(channels)))
         self._weights = np.zeros((0, len(channels)))
@@ -31,14 +32,12 @@ class Repairer:
         self._last_uv = np.zeros((len(channels), hop))
         self._opening, self._ending, self._fading_mains = _joints(rate_hz, hop)
 
-    def learn(self, spectra: np.ndarray, seconds: float) -> None:
-        """Take (channels, parts) of a short spectrum into the wearer's covariance. Loud ones count no more."""
+    def learn(self, spectra: np.ndarray) -> None:
+        """Keep (channels, parts) of half a second's spectrum, for the wearer's own covariance."""
         if self._lost:  # what is learned then bears out the weights in use
             spectra = spectra.copy()
             spectra[self._lost] = self._weights @ spectra[self._good]
-        products = spectra.dot(spectra.T)
-        self._own *= 1 - seconds / _OWN_S
-        self._own += products * (seconds * len(products) / (products.trace() + 1e-12))
+        self._spectra.append(spectra)
 
     def mend(self, block_uv: np.ndarray, lost: list[int], fresh: bool, spliced: bool) -> np.ndarray:
         """The block with its `lost` rows rebuilt. It starts the signal if `fresh`, and follows a hole if `spliced`."""
@@ -64,8 +63,14 @@ class Repairer:
         return mended
 
     def _choose_weights(self, lost: list[int]) -> None:
-        self._lost, self._good = lost, [row for row in range(len(self._own)) if row not in lost]
-        covariance = self._own + self._prior
+        self._lost, self._good = lost, [row for row in range(len(self._prior)) if row not in lost]
+        if not lost:
+            return
+        covariance = self._prior
+        if self._spectra:  # a loud half second counts no more than a quiet one
+            spectra = np.array(self._spectra)
+            spectra /= np.sqrt((spectra**2).sum(axis=2).mean(axis=1))[:, None, None] + 1e-9
+            covariance = covariance + np.tensordot(spectra, spectra, axes=([0, 2], [0, 2]))
         among = covariance[np.ix_(self._good, self._good)]
         among += _RIDGE * np.diag(among.diagonal())
         self._weights = np.linalg.solve(among, covariance[np.ix_(self._good, lost)]).T

@@ -13,10 +13,10 @@ _SLOW_AND_FAST_HZ = ((0.5, 2.0), (8.0, 25.0))
 class Repeats:
     """Watches one fixed mixture of the channels."""
 
-    def __init__(self, channels: int, rate_hz: float, hop: int) -> None:
+    def __init__(self, channels: int, rate_hz: float) -> None:
         self._mixture = np.sqrt(np.arange(channels) + 2.0)  # unequal, since an average reference sums to zero
         self._mixture /= self._mixture.sum()
-        self._history = np.zeros(round(LONGEST_BUFFER_S * rate_hz) + max(_MATCH_SAMPLES, hop) + 1)
+        self._history = np.zeros(round(LONGEST_BUFFER_S * rate_hz) + _MATCH_SAMPLES + 1)
         self._filled = 0
         self.slow_times = 0.0  # the spectrum's density under 2 Hz, over that from 8 to 25 Hz, at `periodic`
         self._size = 1 << (len(self._history) + round(_LAGS_S[1] * rate_hz)).bit_length()
@@ -32,12 +32,12 @@ class Repeats:
         overlap = np.fft.irfft(np.abs(np.fft.rfft(self._taper, self._size)) ** 2)
         self._overlap = overlap[self._lags] / overlap[0]
 
-    def stuck(self, block_uv: np.ndarray, dead: list[int]) -> bool:
-        """Take the next block, and say whether its last samples came before, to the count."""
-        history, hop = self._history, block_uv.shape[1]
-        history[:-hop] = history[hop:]
-        history[-hop:] = self._mixture.dot(np.nan_to_num(block_uv, posinf=0, neginf=0) if dead else block_uv)
-        self._filled += hop
+    def stuck(self, samples_uv: np.ndarray) -> bool:
+        """Take the next samples, and say whether the last of them came before, to the count."""
+        history = self._history = np.concatenate([self._history, self._mixture.dot(samples_uv)])[
+            -len(self._history) :
+        ]
+        self._filled += samples_uv.shape[1]
         # The tolerance is for the product's rounding, which depends on a sample's place in its block.
         ends = (np.abs(history[_MATCH_SAMPLES - 1 : -1] - history[-1]) < 1e-6).nonzero()[0]
         if not len(ends) or len(set((latest := history[-_MATCH_SAMPLES:]).round(4).tolist())) < _MATCH_VALUES:

@@ -1,5 +1,6 @@
 """Do the leads fit the stated wiring? On a head, near electrodes agree best, and blinks lie at the front."""
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,8 +22,11 @@ BACKWARDS = "blinks appear at the back of the head (the cap or its connector is 
 # and shuffled leads 0 ± 0.2, or ± 0.1 if they are many. Each pair is (where it is lost, where it is regained).
 _FIT_FEW, _FIT_MANY, _MANY_CHANNELS = (0.25, 0.33), (0.16, 0.24), 12
 _FIT_SETTLED, _SETTLED_VERDICTS = 0.08, 10  # leads seldom change places once they have fitted
-_REVERSE_FIT, _REVERSE_MARGIN = 0.6, 0.035
-_REVERSE_ALIKE = 0.8  # with few channels, or a more symmetric order, real heads fit both ways
+_REVERSE_FIT, _REVERSE_MARGIN, _REVERSE_VERDICTS = 0.6, 0.035, 20  # the margin is a mean over so many
+_REVERSE_CHANNELS, _REVERSE_ALIKE = (
+    16,
+    0.8,
+)  # with 8 or 30, or in a more symmetric order, real heads fit both ways
 _BLINK_UV, _BLINK_TIMES = 30.0, 3.5  # times both the median channel and the same channel of late
 _BLINKS_AT_BACK, _BLINKS_IN_FRONT = 4, 3
 
@@ -33,6 +37,7 @@ class Wiring:
         self._placed = ~np.isnan(self._forward)
         self._shuffled = self._tells_reverse = False
         self._fitted = 0  # verdicts with a good fit, since the last bad one
+        self._reverse_leads: deque[float] = deque(maxlen=_REVERSE_VERDICTS)
         self._front = self._back = 0
         self._blinks_seen = (
             len(channels) < FEWEST_CHANNELS or not (self._forward > 0.8).any()
@@ -41,9 +46,12 @@ class Wiring:
         self._pairs: tuple[np.ndarray, ...] = ()
         self._patterns = np.empty((2, 0))
 
+    def wants_blinks(self, greatest_power: float) -> bool:
+        return not self._blinks_seen and greatest_power > _BLINK_UV**2
+
     def watch_blinks(self, powers: np.ndarray) -> None:
         """Take (4, channels) powers under 7 Hz, half a second apart and the latest first."""
-        if self._blinks_seen or len(powers) < 4 or powers[0].max() < _BLINK_UV**2:
+        if len(powers) < 4 or powers[0].max() < _BLINK_UV**2:
             return
         slow, usual = powers[0], powers[2:].max(axis=0)
         order = slow.argsort()
@@ -68,11 +76,13 @@ class Wiring:
             )
             patterns -= patterns.mean(axis=1, keepdims=True)
             self._patterns = -patterns / (np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-12)
-            self._tells_reverse = len(rows) >= _MANY_CHANNELS and np.dot(*self._patterns) < _REVERSE_ALIKE
+            self._tells_reverse = len(rows) == _REVERSE_CHANNELS and np.dot(*self._patterns) < _REVERSE_ALIKE
         found = agreement[self._pairs]
         found -= found.sum() / len(found)
         fit, reverse_fit = self._patterns.dot(found) / (found.dot(found) ** 0.5 + 1e-12)
-        if self._tells_reverse and reverse_fit > max(_REVERSE_FIT, fit + _REVERSE_MARGIN):
+        self._reverse_leads.append(reverse_fit - fit)
+        lead = sum(self._reverse_leads) / len(self._reverse_leads)
+        if self._tells_reverse and reverse_fit > _REVERSE_FIT and lead > _REVERSE_MARGIN:
             return REVERSED
         lost, regained = _FIT_MANY if np.count_nonzero(rows) >= _MANY_CHANNELS else _FIT_FEW
         settled = self._fitted >= _SETTLED_VERDICTS
