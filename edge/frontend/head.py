@@ -38,13 +38,11 @@ _FOLLOWS = (0.13, 0.25)  # one channel's best agreement
 _COLOURED = (0.09, 0.13)  # how far a band's share of the power is from its share of white noise
 _SLOW_TIMES = 3.0  # slow waves show that it is not white, even under muscle
 _SECOND_SOURCE = (1.12, 1.25)  # the second eigenvalue, as a multiple of what chance gives
-_LOUD_TIMES, _LOUD_UV, _LOUD_AGREES = (
-    (6.0, 4.0),
-    25.0,
-    0.5,
-)  # times the median channel, for most of the window
+_LOUD_TIMES = (6.0, 4.0)  # the median channel, for most of the window
+_LOUD_UV, _LOUD_AGREES = 25.0, 0.5
 _VALUES_A_SECOND = 40  # independent ones, in the band
 _SAME, _ALL_SAME = 0.985, 0.94
+_DENSE_CHANNELS, _CLOSE_RAD = 32, 0.5  # on a dense cap, next electrodes can be all but the same
 _LEAST_EEG_UV = 0.7
 _HUM_TIMES = 5.0
 _PATTERN_S = 20.0  # time constant of the wearer's usual agreement
@@ -71,13 +69,12 @@ class HeadChecks:
         self._agreement = Agreement(count, rate_hz, hop)
         self.tick_s = self._agreement.tick_s
         self._wiring, self._repeats = Wiring(channels), Repeats(count, rate_hz)
-        self._good, self._strayed = (
-            np.ones(count, bool),
-            np.zeros(count, bool),
-        )  # loose is to stray twice running
-        self._alone = bool(
-            (distances(channels)[np.triu_indices(count, 1)] > _APART_RAD).all()
-        )  # as one channel is
+        self._good = np.ones(count, bool)
+        self._strayed = np.zeros(count, bool)  # loose is to stray twice running
+        apart = distances(channels)
+        self._alone = bool((apart[np.triu_indices(count, 1)] > _APART_RAD).all())  # as one channel is
+        self._distinct = ~(apart < _CLOSE_RAD) if count > _DENSE_CHANNELS else np.ones((count, count), bool)
+        np.fill_diagonal(self._distinct, False)
         self._few = count < FEWEST_CHANNELS
         self._pattern: Pattern | None = None  # once it has passed as a head
         self._verdict: tuple[str, str] | None = None
@@ -134,14 +131,15 @@ class HeadChecks:
         self, both: np.ndarray, best: np.ndarray, powers: np.ndarray, alive: np.ndarray
     ) -> str | None:
         pattern, ticks, rows = self._pattern, len(powers), (alive & self._good).nonzero()[0]
-        if self._repeats.periodic():
+        if self._repeats.periodic() and not _few_drown_the_rest(powers[:, alive, EEG]):
             return TEST_SIGNAL
         if median(median(powers[:, alive, EEG])) < _LEAST_EEG_UV**2:
             return QUIET
         among = both[0][rows][:, rows]
         all_same = len(rows) > 1 and among.sum() - len(rows) > _ALL_SAME * len(rows) * (len(rows) - 1)
+        twins = np.count_nonzero((np.abs(both[0]) * self._distinct).max(axis=1) > _SAME)
         # Close electrodes on a head can be as alike as that, and their second source then tells.
-        if (all_same and len(rows) < FEWEST_CHANNELS) or 2 * np.count_nonzero(best > _SAME) >= alive.sum():
+        if (all_same and len(rows) < FEWEST_CHANNELS) or 2 * twins >= alive.sum():
             return BRIDGED
         if self._alone:
             slow_waves = self._repeats.slow_times > _SLOW_TIMES
@@ -200,6 +198,12 @@ class HeadChecks:
         bands = powers[:, :, SHAPE].reshape(-1, 3) + 1e-12 * self._agreement.white_shape
         shape = (bands / bands.sum(axis=1, keepdims=True)).sum(axis=0) / len(bands)
         return float(np.abs(shape - self._agreement.white_shape).max())
+
+
+def _few_drown_the_rest(powers: np.ndarray) -> bool:
+    """Of (ticks, channels) powers. An electrode can pop in time with a pulse or a wheel; a generator drives all."""
+    ordered = np.sort(powers.mean(axis=0))[::-1]
+    return bool(ordered[0] > _LOUD_TIMES[1] ** 2 * ordered[len(ordered) // 4])
 
 
 def _second_source(agreement: np.ndarray, seconds: float) -> float:

@@ -16,11 +16,8 @@ from edge.stages.pipeline import Pipeline
 from firmware_bridge.protocol.decoding import Chunk
 
 AFTER_GAP, AFTER_BAD = "after a gap in the signal", "after bad signal"
-ELECTRODES, ARTEFACT, LOST_SAMPLES = (
-    "electrodes",
-    "artefact",
-    "lost samples",
-)  # causes, beside the head checks
+# Causes, beside the head checks.
+ELECTRODES, ARTEFACT, LOST_SAMPLES = "electrodes", "artefact", "lost samples"
 
 USUAL_BLOCK_S = 0.25
 _LOST_SHARE = 0.25  # of the channels, which can be rebuilt

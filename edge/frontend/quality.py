@@ -178,9 +178,8 @@ def _projection(rate_hz: float, length: int) -> tuple[np.ndarray, np.ndarray]:
     edge = min(length, round(2 * _MUSCLE_FROM_HZ * length / rate_hz))
     slow += [np.cos(np.pi * k * (n + 0.5) / length) for k in range(4, edge)]
     mains = mains_waves(rate_hz, length)
-    mains += [
-        wave * slow[1] for wave in mains
-    ]  # the grid's frequency wanders, and so does an amplifier's clock
+    # The grid's frequency wanders, and so does an amplifier's clock.
+    mains += [wave * slow[1] for wave in mains]
     harmonics = [wave for times in (2, 3) for wave in mains_waves(rate_hz, length, times) if rate_hz >= 200]
     # Gram-Schmidt in this order: a part takes only what the parts before it leave.
     candidates = [("offset", slow[0]), ("drift", slow[1])]

@@ -23,10 +23,8 @@ BACKWARDS = "blinks appear at the back of the head (the cap or its connector is 
 _FIT_FEW, _FIT_MANY, _MANY_CHANNELS = (0.25, 0.33), (0.16, 0.24), 12
 _FIT_SETTLED, _SETTLED_VERDICTS = 0.08, 10  # leads seldom change places once they have fitted
 _REVERSE_FIT, _REVERSE_MARGIN, _REVERSE_VERDICTS = 0.6, 0.035, 20  # the margin is a mean over so many
-_REVERSE_CHANNELS, _REVERSE_ALIKE = (
-    16,
-    0.8,
-)  # with 8 or 30, or in a more symmetric order, real heads fit both ways
+# With 8 or 30 channels, or in a more symmetric order, real heads fit both ways.
+_REVERSE_CHANNELS, _REVERSE_ALIKE = 16, 0.8
 _BLINK_UV, _BLINK_TIMES = 30.0, 3.5  # times both the median channel and the same channel of late
 _BLINKS_AT_BACK, _BLINKS_IN_FRONT = 4, 3
 
@@ -39,9 +37,8 @@ class Wiring:
         self._fitted = 0  # verdicts with a good fit, since the last bad one
         self._reverse_leads: deque[float] = deque(maxlen=_REVERSE_VERDICTS)
         self._front = self._back = 0
-        self._blinks_seen = (
-            len(channels) < FEWEST_CHANNELS or not (self._forward > 0.8).any()
-        )  # or none can be
+        # True also where none can be seen.
+        self._blinks_seen = len(channels) < FEWEST_CHANNELS or not (self._forward > 0.8).any()
         self._rows = b""
         self._pairs: tuple[np.ndarray, ...] = ()
         self._patterns = np.empty((2, 0))

@@ -145,8 +145,7 @@ def _failed_checks(card: Card, pipeline: Pipeline, stretches_uv: list[np.ndarray
     """The checks that the training signal itself fails, as generated data does. The model runs without them."""
     samples_uv = np.hstack(stretches_uv)[:, : round(_JUDGED_S * card.rate_hz)]
     breaks = np.cumsum([stretch.shape[1] for stretch in stretches_uv[:-1]]).tolist()
-    failed: tuple[str, ...] = ()
-    for check in CHECKS:
+    for index, check in enumerate(CHECKS):
         others = tuple(other for other in CHECKS if other != check)
         tally = screen(FrontEnd.of(replace(card, skip_checks=others), pipeline), samples_uv, breaks).tally
         if tally.causes[check] > _FAILS_SHARE * max(tally.blocks - WINDOW_S * card.rate_hz / card.hop, 0):
@@ -155,8 +154,8 @@ def _failed_checks(card: Card, pipeline: Pipeline, stretches_uv: list[np.ndarray
                 check,
                 tally.reason,
             )
-            failed += (check,)
-    return failed
+            return CHECKS[index:]  # what is not a head has no wiring to fit
+    return ()
 
 
 def _bounded(pipeline: Pipeline, signal: CheckSignal) -> tuple[Pipeline, Reduction | None]:

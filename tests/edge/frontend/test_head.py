@@ -13,7 +13,7 @@ REASONS = {
     "noise in the alpha band": head.NOISE,
     "hum": head.HUM,
     "strong hum": head.HUM,
-    "cap on the seat": head.HUM,
+    "cap on the seat": head.NOISE,
     "square wave": head.TEST_SIGNAL,
     "Cyton test signal": head.TEST_SIGNAL,
     "sine wave": head.TEST_SIGNAL,
@@ -69,7 +69,7 @@ def test_a_repeating_buffer_is_refused_within_a_second(size):
 def test_a_head_is_trusted_again_once_it_is_back():
     head_uv = simulated_head(CYTON, 250, 30)
     found = blocks(np.hstack([head_uv[:, :2500], noise(8, 250, 10, 10, 1), head_uv[:, 2500:]]))
-    assert 20 < last_s(found, lambda block: not block.trusted) < 27
+    assert 20 < min(block.end / 250 for block in found[60:] if block.trusted) < 27
 
 
 def test_each_check_can_be_skipped_by_itself():

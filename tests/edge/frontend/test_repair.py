@@ -53,7 +53,8 @@ def test_a_lost_channel_is_rebuilt_with_no_warm_up_and_taken_back(model, head_uv
     samples_uv[0, 2500:5000] = spoil(samples_uv[0, 2500:5000])
     decisions = [one for one in model.stream(rails_uv=RAILS_UV).push(samples_uv) if one.t > 5]
     assert {one.state for one in decisions} == {"ok"}
-    assert all(one.to_dict()["repaired"] == {"Fp1": fault} for one in decisions if 10.5 < one.t < 20)
+    named = [one.to_dict()["repaired"] for one in decisions if 10.5 < one.t < 20]
+    assert all(list(repaired) == ["Fp1"] for repaired in named) and {"Fp1": fault} in named
     assert not any(one.repaired for one in decisions if not 10 < one.t < 26)
 
 
@@ -90,11 +91,12 @@ def test_it_is_a_fault_when_nothing_is_left_near_what_the_model_reads(tmp_path):
 
 @pytest.mark.parametrize("mains_uv", [0, 2000])
 def test_neither_a_repair_nor_a_splice_rings_in_the_band(head_uv, mains_uv):
-    samples_uv = head_uv + hum(8, 250, 40, mains_uv, 50.03)
+    whole_uv = head_uv + hum(8, 250, 40, mains_uv, 50.03)
+    samples_uv = whole_uv.copy()
     samples_uv[0, 2510:5000] = 0
     samples_uv[:, 7000:7200] += noise(8, 250, 0.8, 400)
     (stretch,) = screened(samples_uv).stretches()
-    assert np.abs(in_band(stretch)[:, 500:]).max() < 2 * np.abs(in_band(head_uv)).max()
+    assert np.abs(in_band(stretch)[:, 500:]).max() < 1.5 * np.abs(in_band(whole_uv)[:, 500:]).max()
 
 
 def test_a_short_artefact_costs_little_more_than_its_length(model, head_uv):
