@@ -11,15 +11,15 @@ from icaedge.options.training import (
     fitting_options,
     json_option,
     label_options,
+    list_option,
     recipe_from,
 )
 
 
 @click.command(short_help="Compare methods on the same folds.")
 @click.argument("paths", metavar="FILE...", nargs=-1)
-@click.option(
+@list_option(
     "--methods",
-    default="",
     metavar="A,B,...",
     help="Methods, each with any settings (gica:ica=jade), or `paper` for the ensemble paper's two tables.",
 )
@@ -34,7 +34,7 @@ from icaedge.options.training import (
 @json_option
 def command(
     paths: tuple[str, ...],
-    methods: str,
+    methods: str | None,
     no_peers: bool,
     calibrate: float | None,
     jobs: int | None,
@@ -61,7 +61,7 @@ def command(
     result = compare(
         paths,
         recipe_from(flags),
-        split_list(methods),
+        split_list(methods or ""),
         baselines=not no_peers,
         calibrate=calibrate,
         jobs=jobs,

@@ -1,20 +1,29 @@
 """The options that train, evaluate and compare share. Each is named as its setting in a recipe."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from icaedge.options import option_group
+from icaedge.options import Command, option_group
 from icaedge.options.reading import reading_options
 
 if TYPE_CHECKING:
     from trainer.recipes.recipe import Recipe
 
+
+def list_option(name: str, **attributes: Any) -> Callable[[Command], Command]:
+    """A list with commas. Given again, it adds to the list."""
+    return click.option(
+        name, multiple=True, callback=lambda _, __, parts: ",".join(parts) or None, **attributes
+    )
+
+
 label_options = option_group(
-    click.option(
+    list_option(
         "--events", metavar="CODE=CLASS,...", help="Label by annotations or trigger codes: T1=left,T2=right."
     ),
-    click.option(
+    list_option(
         "--files", metavar="PATTERN=CLASS,...", help="Label whole files: '*_1.edf=rest,*_2.edf=task'."
     ),
     click.option(
@@ -57,21 +66,21 @@ fitting_options = option_group(
     click.option(
         "--device", metavar="NAME", help="Use this amplifier's rate and, by default, its electrodes."
     ),
-    click.option(
+    list_option(
         "--channels", metavar="A,B,...", help="The channels to use, in order. Default: all good ones."
     ),
     click.option(
         "--resample", type=float, metavar="HZ", help="The model's rate, where there is no --device."
     ),
     click.option("--band", metavar="LO:HI", help="Band in Hz. Default: the method's own."),
-    click.option(
+    list_option(
         "--ica", metavar="NAME", help="picard, infomax, fastica-tanh, jade, kdica, sobi, none and others."
     ),
     click.option("--clean-eyes", is_flag=True, help="Remove eye components first."),
     click.option(
         "--set", "settings", metavar="KEY=VALUE", multiple=True, help="A setting of the method. Repeatable."
     ),
-    click.option(
+    list_option(
         "--alarm",
         metavar="CLASS,...",
         help="Classes that raise the alarm, or none. Default: drowsy ones, and closed eyes.",
