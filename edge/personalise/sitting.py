@@ -32,6 +32,12 @@ def calibrate_wearer(
     model = model.for_amplifier(connection.describe(model.card))
     fitted = fit_profile(model, _sit(model, connection, state, seconds, limits))
     save_profile(fitted, path)
+    if other := fitted.notes.get("looks_like"):
+        log.warning(
+            'warning: the wearer looked "%s", not "%s". If they were, calibrate again: this profile would take '
+            "that state for normal. If they were not, the profile corrects the model's mistake",
+            *(other, state),
+        )
     log.info("saved; use it with --profile %s", profile)
     return {"profile": str(path), **fitted.notes}
 

@@ -1,4 +1,4 @@
-"""Fit an ensemble model to one wearer, with numpy alone."""
+"""Fit a model to one wearer, with numpy alone."""
 
 from edge.personalise.calibration.personal import (
     MIN_SECONDS,

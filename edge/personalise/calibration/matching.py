@@ -42,6 +42,33 @@ def greedy_pairs(scores: np.ndarray, threshold: float) -> list[tuple[int, int]]:
     return pairs
 
 
+def own_components(
+    beamformers: np.ndarray,
+    templates: np.ndarray,
+    ica: tuple[np.ndarray, np.ndarray],
+    covariance: np.ndarray,
+    threshold: float,
+    every: bool = False,
+) -> tuple[np.ndarray, list[Match]]:
+    """A person's filter for each template, and their matches, from their ICA's filters and maps.
+
+    With `every` the map alone decides, as in Chuang et al., and a template is given once for each row it may fill.
+    """
+    filters, maps = ica
+    matches = match(templates, maps, threshold, every or agreeing(beamformers, filters, covariance))
+    return own_filters(beamformers, maps, covariance, matches), matches
+
+
+def voters(matches: list[Match], rows: int, inputs: int) -> np.ndarray:
+    """(rows,): which of the spectral rows vote, where each template has `inputs` of them.
+
+    With one, all do, through a beamformer if need be. With more, only components do, unless there is none.
+    """
+    if inputs > 1 and matches:
+        return np.isin(np.arange(rows), [pair.template for pair in matches])
+    return np.arange(rows) % inputs == 0
+
+
 def agreeing(beamformers: np.ndarray, filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """(templates, components): which pairs carry much the same signal.
 

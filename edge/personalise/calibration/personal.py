@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.frontend import FrontEnd, Limits, screen
+from edge.model.baseline import baseline_tensors, has_baseline
 from edge.model.card import Card
 from edge.model.model import StoredModel
 from edge.model.profile import Profile
 from edge.personalise.calibration import extras as keys
 from edge.personalise.calibration.fastica import fastica
-from edge.personalise.calibration.matching import agreeing, match, own_filters
+from edge.personalise.calibration.matching import own_components, voters
 from edge.personalise.calibration.screening import artefact_free, check_contacts
 from edge.stages import Spatial
 from edge.stages.pipeline import Pipeline
@@ -21,6 +22,8 @@ MIN_SECONDS = 20.0  # of usable signal, for a baseline
 ICA_SECONDS = 45.0  # with less, components are too rough to beat the model's own filters
 MAX_SECONDS = 3600.0
 MAX_BAD_SHARE = 0.25
+_CLEAR_ODDS = 1.5  # a risk of 0.6, at which the monitor warns
+_MUCH_OF_THE_TIME = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +37,19 @@ class FittedModel:
 
 
 def can_calibrate(model: StoredModel | FittedModel) -> bool:
-    return keys.CALIBRATED_CENTROIDS in model.extras
+    return keys.CALIBRATED_CENTROIDS in model.extras or has_baseline(model.pipeline)
 
 
 def resting_class(model: StoredModel | FittedModel) -> str:
     """The state that the wearer must be in. Refuses a model that cannot be calibrated."""
+    card = model.card
     if not can_calibrate(model):
         raise InputError(
-            f"this {model.card.method} model holds nothing to calibrate with; train one with --method ensemble"
+            f"this {card.method} model holds nothing to calibrate with; train one with --method ensemble"
         )
-    return model.card.classes[int(model.extras[keys.RESTING_CLASS][0])]
+    if keys.RESTING_CLASS in model.extras:
+        return card.classes[int(model.extras[keys.RESTING_CLASS][0])]
+    return next(name for name in card.classes if name not in card.alarm_classes)
 
 
 def calibrate(
@@ -71,50 +77,77 @@ def calibrate(
 def fit_profile(model: StoredModel | FittedModel, stretches_uv: Sequence[np.ndarray]) -> Profile:
     """A profile from unbroken stretches of whole blocks that the front end has passed.
 
-    A member whose template matches one of the wearer's independent components uses that component. The
-    others keep the model's filters: one fitted here would learn this very sitting, and call any other unusual.
+    Its notes hold `looks_like` if the model, as it was, took the wearer to be in another state than the one asked for.
     """
     state = resting_class(model)
     card, pipeline = model.card, model.pipeline
     samples_uv = np.hstack([np.empty((len(card.channels), 0)), *stretches_uv])
     counts = np.array([stretch.shape[1] // pipeline.hop for stretch in stretches_uv], int)
     reset = np.isin(np.arange(counts.sum()), np.cumsum(counts) - counts)
-    passed, ready = pipeline.run(samples_uv, None, reset, until=keys.BAND)
+    output, ready = pipeline.run(samples_uv, None, reset)
     seconds = np.count_nonzero(ready) * pipeline.hop / card.rate_hz
     if seconds < MIN_SECONDS:
         raise InputError(
             f"calibration needs {MIN_SECONDS:g} s of good, unbroken signal and has {seconds:.0f} s; "
             "record for longer (three minutes are best)"
         )
-    passed = passed[ready]
-    check_contacts(passed, card.channels)
+    tensors: dict[str, np.ndarray] = {}
+    matched: dict[str, float] = {}
+    if keys.CALIBRATED_CENTROIDS in model.extras:
+        tensors, matched = _ensemble_tensors(model, samples_uv, reset, with_ica=seconds >= ICA_SECONDS)
+    if has_baseline(pipeline):
+        tensors |= baseline_tensors(pipeline, samples_uv, None, reset)
+    notes = {"state": state, "seconds": round(seconds, 1), "matched": matched}
+    if other := _other_state(output[ready, 0], card.classes, state):
+        notes["looks_like"] = other
+    return Profile(model.digest, tensors, notes=notes)
 
+
+def _other_state(probabilities: np.ndarray, classes: Sequence[str], state: str) -> str | None:
+    """The class that clearly led `state` for much of the time, in (decisions, classes)."""
+    led = probabilities > _CLEAR_ODDS * probabilities[:, [classes.index(state)]]
+    return classes[led.sum(axis=0).argmax()] if led.any(axis=1).mean() > _MUCH_OF_THE_TIME else None
+
+
+def _ensemble_tensors(
+    model: StoredModel | FittedModel, samples_uv: np.ndarray, reset: np.ndarray, with_ica: bool
+) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    """The learned members' arrays for this wearer, and the |r| of each member that found a component.
+
+    A member whose template matches one of the wearer's independent components uses that component. The
+    others keep the model's filters: one fitted here would learn this very sitting, and call any other unusual.
+    """
+    passed, ready = model.pipeline.run(samples_uv, None, reset, until=keys.BAND)
+    passed = passed[ready]
+    check_contacts(passed, model.card.channels)
     tensors = {
         key.removeprefix(keys.CALIBRATED): a
         for key, a in model.extras.items()
         if key.startswith(keys.CALIBRATED)
     }
     matched: dict[str, float] = {}
-    if keys.TEMPLATES in model.extras and seconds >= ICA_SECONDS:
-        tensors[keys.FILTERS], matched = _own_sources(model, passed[artefact_free(passed)])
+    if keys.TEMPLATES in model.extras and with_ica:
+        matched = _own_components(model, passed[artefact_free(passed)], tensors)
     # The reducer was trained on features less a baseline, and it is linear: so the baseline is a shift in bias.
     bias = tensors[keys.BIAS]
-    unbiased = pipeline.with_tensors({**tensors, keys.BIAS: np.zeros_like(bias)})
+    unbiased = model.pipeline.with_tensors({**tensors, keys.BIAS: np.zeros_like(bias)})
     scores, _ = unbiased.run(samples_uv, None, reset, until=keys.REDUCER)
     tensors[keys.BIAS] = bias - scores[ready].mean(axis=0).reshape(bias.shape)
-    return Profile(
-        model.digest, tensors, notes={"state": state, "seconds": round(seconds, 1), "matched": matched}
-    )
+    return tensors, matched
 
 
-def _own_sources(model: StoredModel | FittedModel, blocks: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
-    """The spectral members' filters for this wearer, and the |r| of each member that found a component."""
+def _own_components(
+    model: StoredModel | FittedModel, blocks: np.ndarray, tensors: dict[str, np.ndarray]
+) -> dict[str, float]:
+    """Put the wearer's filters into `tensors`. Returns the |r| of each member that found a component."""
     templates, stage = model.extras[keys.TEMPLATES], model.pipeline.stage(keys.SOURCES)
     assert isinstance(stage, Spatial)
-    samples = np.hstack(list(blocks))
-    filters, maps = fastica(samples)
-    covariance = np.cov(samples)
-    allowed = agreeing(stage.matrix, filters, covariance)
-    matches = match(templates, maps, float(model.extras[keys.MATCH_R][0]), allowed)
-    matrix = own_filters(stage.matrix, maps, covariance, matches)
-    return matrix, {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}
+    samples, threshold = np.hstack(list(blocks)), float(model.extras[keys.MATCH_R][0])
+    inputs = int(model.extras.get(keys.INPUTS, [1])[0])
+    tensors[keys.FILTERS], matches = own_components(
+        stage.matrix, templates, fastica(samples), np.cov(samples), threshold, every=inputs > 1
+    )
+    shares, rows = tensors[keys.SHARES].copy(), len(templates)
+    shares[:rows] = np.repeat(shares[:rows:inputs], inputs) * voters(matches, rows, inputs)
+    tensors[keys.SHARES] = shares
+    return {str(model.extras[keys.MEMBERS][pair.template]): round(abs(pair.r), 3) for pair in matches}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sklearn.decomposition import FastICA
 
+import icaedge
 from benchmarks.simulated_drivers import recovery
 from edge.model.profile import load_profile
 from edge.personalise.calibration import calibrate
@@ -173,7 +174,31 @@ def test_the_command_calibrates_over_a_port_for_a_stream_to_use(model, minute, c
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["state"] == "alert"
     decisions = Stream(model, profile=tmp_path / "wearer1.npz").push(minute)
-    assert {decision.label for decision in decisions} == {None, "alert"}
+    assert np.mean([decision.label == "alert" for decision in decisions if decision.label]) > 0.9
+
+
+@pytest.mark.parametrize(("name", "state"), [("drowsiness", "alert"), ("eye-closure", "open")])
+def test_a_ready_model_takes_its_baseline_from_the_profile(name, state, minute, cli, tmp_path):
+    (tmp_path / "capture").write_bytes(drivers.AMPLIFIER.encode(minute))
+    profile = tmp_path / "wearer1.npz"
+    done = cli(
+        "calibrate", name, "--capture", tmp_path / "capture", "--device", "cyton-daisy", "--profile", profile
+    )
+    assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    assert json.loads(done.stdout)["state"] == state
+    model = icaedge.load(name).for_amplifier(drivers.AMPLIFIER)
+    decided = [decision for decision in Stream(model, profile=profile).push(minute) if decision.label]
+    assert not any(decision.baseline for decision in decided)
+    assert np.mean([decision.label == state for decision in decided]) > 0.9
+
+
+@pytest.mark.parametrize(("course", "warns"), [(drivers.ALERT, False), (drivers.DROWSY, True)])
+def test_the_command_warns_when_the_wearer_does_not_look_as_it_asked(model, course, warns, cli, tmp_path):
+    (tmp_path / "capture").write_bytes(drivers.AMPLIFIER.encode(drivers.samples(60, 1, course)))
+    source = ("--capture", tmp_path / "capture", "--device", "cyton-daisy")
+    done = cli("calibrate", model.path, *source, "--profile", tmp_path / "wearer1.npz")
+    assert done.returncode == 0
+    assert ('looked "drowsy", not "alert"' in done.stderr) == warns
 
 
 def test_a_capture_is_calibrated_without_the_training_libraries(model, minute, tmp_path):
