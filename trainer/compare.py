@@ -13,6 +13,7 @@ from firmware_bridge.support.settings import choose
 from trainer.data.dataset import Dataset
 from trainer.data.loading import load_dataset
 from trainer.ica import check_algorithm
+from trainer.methods.ensemble.filters import FURTHER
 from trainer.methods.ensemble.reducers import REDUCERS
 from trainer.methods.variants import (
     BASELINES,
@@ -71,6 +72,9 @@ def compare(
     if len(errors) == len(variants):
         raise InputError(f"no method could be fitted; {variants[0].name} {errors[variants[0].name]}")
     warnings += dict.fromkeys(warning for outcome in outcomes for warning in outcome.warnings)
+    for name, own in of_variant.items():
+        if stalled := sum(not outcome.converged for outcome in own):
+            warnings.append(f"{name}: ICA did not converge in {stalled} of {len(own)} folds")
     for warning in warnings:
         log.warning("warning: %s", warning)
 
@@ -171,10 +175,10 @@ def _add_differences(
 
 
 def _member_scores(predictions: Predictions) -> list[dict[str, Any]]:
-    """A member that exists in some folds only is scored on those."""
+    """A member that exists in some folds only is scored on those. A template is scored by its best component."""
     scores = []
     for name, probabilities in predictions.members.items():
-        if (keep := predictions.decided & ~np.isnan(probabilities[:, 0])).any():
+        if FURTHER not in name and (keep := predictions.decided & ~np.isnan(probabilities[:, 0])).any():
             scores.append({"name": name} | point_scores(predictions.truth[keep], probabilities[keep]))
     return scores
 

@@ -28,6 +28,7 @@ class EyeCleaning:
     matrix: np.ndarray  # (EEG channels, EEG channels); the identity when nothing was removed
     notes: list[str]
     figures: list[Figure]
+    converged: bool = True
 
 
 def eye_cleaner(
@@ -67,15 +68,16 @@ def eye_cleaner(
     removed = [k for k in np.argsort(-best) if is_eye[k]][: min(MAX_REMOVED, len(sources) // 2)]
     if not removed:
         note = "Eye cleaning removed nothing: no component looked like blinks or eye movements"
-        return EyeCleaning(identity, [note], [])
+        return EyeCleaning(identity, [note], [], unmixing.converged)
 
     followed = [list(references)[index] for index in correlations.argmax(axis=1)]
     captions = {f"IC{k + 1}: r = {best[k]:.2f} with {followed[k]}": unmixing.maps[k] for k in removed}
     note = f"Eye cleaning removed {len(removed)} of {len(sources)} components ({'; '.join(captions)})"
     return EyeCleaning(
         identity - unmixing.maps[removed].T @ unmixing.filters[removed],
-        [note, *unmixing.notes],
+        [note],
         [ScalpMaps("Eye components removed", captions, "Subtracted from the signal before anything else.")],
+        unmixing.converged,
     )
 
 

@@ -57,16 +57,6 @@ class Unmixing:
     converged: bool
     algorithm: str
 
-    @property
-    def notes(self) -> list[str]:
-        """What a report should say about this fit."""
-        if self.converged:
-            return []
-        return [
-            f"ICA ({self.algorithm}) did not converge, so some of its {len(self.filters)} components may "
-            "still be mixed; more signal, fewer components or another algorithm may help"
-        ]
-
 
 def check_algorithm(name: str) -> str:
     """The table's spelling of `name`, or a refusal that names the nearest."""

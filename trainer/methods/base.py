@@ -88,8 +88,8 @@ class Method(ClassifierMixin, BaseEstimator):
     def fit(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
         epochs_uv = self._checked(X)
         self.require("rate_hz", 1.0, 1e6)
-        for name, values in (("y", y), ("groups", groups)):
-            if values is not None and np.shape(values) != (len(epochs_uv),):
+        for name, values in (("y", y), ("groups", y if groups is None else groups)):
+            if np.shape(values) != (len(epochs_uv),):
                 raise InputError(
                     f"X holds {len(epochs_uv)} epochs but {name} has shape {np.shape(values)}; "
                     "give one value for each epoch"
@@ -145,6 +145,14 @@ class Method(ClassifierMixin, BaseEstimator):
         named = classes.dtype.kind in "iu" and classes.min() >= 0 and classes.max() < len(self.class_names)
         return [str(self.class_names[label] if named else label) for label in classes]
 
+    def note_convergence(self, converged: bool, what: str) -> None:
+        if not converged:
+            self.converged_ = False
+            self.notes_.append(
+                f"{what} did not converge, so some components may still be mixed; "
+                "more signal, fewer components or another algorithm may help"
+            )
+
     def require(self, setting: str, least: float, most: float) -> None:
         """Refuse a setting outside these bounds, or one that is not whole if `least` is an int."""
         value = getattr(self, setting)
@@ -158,6 +166,7 @@ class Method(ClassifierMixin, BaseEstimator):
         self.components_: Components | None = None
         self.figures_: list[Figure] = []
         self.notes_: list[str] = []
+        self.converged_ = True
         window = epoch_samples if self.window_s is None else round(self.window_s * self.rate_hz)
         if not 2 <= window <= epoch_samples:
             raise InputError(
@@ -179,6 +188,7 @@ class Method(ClassifierMixin, BaseEstimator):
         stretches_uv = recorded.excerpts(_EYE_SIGNAL_S) if whole else cut()[0]
         cleaning = eye_cleaner(stretches_uv, self.channels, self.rate_hz, self.eog, self.seed)
         self.notes_ += cleaning.notes
+        self.note_convergence(cleaning.converged, "The ICA of eye cleaning")
         self.figures_ += cleaning.figures
         matrix, eeg = np.eye(len(self.channels_)), len(cleaning.matrix)
         matrix[:eeg, :eeg] = cleaning.matrix

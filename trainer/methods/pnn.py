@@ -110,7 +110,7 @@ class PNN(ChannelSubsetMethod):
         unmixing = fit_ica(
             clean @ windows, self.ica, self.seed, n_components=self.components, max_samples=ICA_SAMPLES
         )
-        self.notes_ += unmixing.notes
+        self.note_convergence(unmixing.converged, f"ICA ({self.ica})")
         return component_names(unmixing, sites), unmixing.filters @ clean
 
     def _lpc_frames(self, rate_hz: float) -> list[Stage]:

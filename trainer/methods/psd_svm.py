@@ -52,7 +52,7 @@ class SpectrumSVM(ChannelSubsetMethod):
     ) -> tuple[list[Stage], np.ndarray]:
         band_pass = self.band_pass(decimate=self.decimation(self.band[1]))
         unmixing = self.unmix(self.filtered(band_pass, epochs_uv), focus)
-        self.notes_ += unmixing.notes
+        self.note_convergence(unmixing.converged, f"ICA ({self.ica})")
         rate_hz, hop = self.rate_hz / band_pass.decimate, self.hop_ // band_pass.decimate
         segment = min(round(SEGMENT_S * rate_hz), hop * self.blocks_)
         frequencies_hz = np.arange(self.band[0], self.band[1] + 1e-9, 1 / SEGMENT_S)

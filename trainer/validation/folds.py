@@ -21,6 +21,7 @@ class FoldResult:
     calibrated: bool = False
     fit_s: float = 0.0  # of CPU
     error: str = ""  # why the method could not be fitted
+    converged: bool = True
 
 
 def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> FoldResult:
@@ -62,7 +63,7 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
             personal = train.people.keys() == {session.person}
             part = replace(part, folds=np.full(len(part.truth), fold.name), personal=personal)
             parts.append(part.widened(places, len(test.classes)))
-    return FoldResult(tuple(parts), tuple(warnings), model is not None, fit_s)
+    return FoldResult(tuple(parts), tuple(warnings), model is not None, fit_s, converged=method.converged_)
 
 
 def pooled(outcomes: Iterable[FoldResult]) -> Predictions:

@@ -69,7 +69,7 @@ def test_drifting_electrodes_raise_the_risk_less_with_adaptation(engine, monkeyp
     profile = calibrate(model, samples_uv[:, :CALIBRATION])
     later = (
         samples_uv[:, CALIBRATION:]
-        * np.where(np.isin(drivers.CHANNELS, ["O1", "O2", "P3", "P4"]), 1.4, 1)[:, None]
+        * np.where(np.isin(drivers.CHANNELS, ["O1", "O2", "P3", "P4"]), 1.25, 1)[:, None]
     )
     adapted = [
         d.p["drowsy"]

@@ -95,8 +95,7 @@ class ConstrainedICA(ChannelSubsetMethod):
         self.rhythm_hz_, self.read_at_ = rule.band, tuple(names[row] for row in rule.read_at)
         band = "{:g}–{:g} Hz".format(*rule.band)
         self.notes_.append(f"r² chose {band}" + f", read at {', '.join(self.read_at_)}" * bool(self.read_at_))
-        if not rule.converged:
-            self.notes_.append("FFDIAG did not converge, so some components may still be mixed")
+        self.note_convergence(rule.converged, "FFDIAG")
         merit = dict(zip(names, best_band([rule.band], hertz, power, labels)[1], strict=True))
         self.figures_ += [r_squared_map(power, labels, names, hertz), band_merit(band, merit, self.channels_)]
         filters = rule.filters @ focus

@@ -5,27 +5,46 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_softmax
+from scipy.stats import sem
 
 from edge.personalise.calibration import extras as keys
 from edge.stages import Affine, KernelSum, Vote
 from trainer.methods.ensemble.reducers import REDUCERS
 from trainer.methods.estimation.held_out import balanced_error, balanced_weights, platt_scaling, thin
 from trainer.methods.estimation.svm import fit_rbf
+from trainer.methods.estimation.tangent_filters import class_centres
 
 GAMMA = 0.1  # on scores of unit variance; a narrow kernel would learn each training person's cluster
 SVM_SAMPLES = 300
 CENTRES = 12  # for each dimension: so wide a kernel needs no more
-SKILL_FLOOR = 0.1  # added to every member's skill, which a handful of people measures only roughly
+SKILL_FLOOR = 0.1  # what a member is trusted with beforehand; a handful of people measures skill only roughly
+STANDARD_ERRORS = 2.0  # by which a member's skill must exceed nothing, to count beside the vigilance member
 _FINEST_SPACING = 0.25
 _TABLE_RIDGE = 0.1  # keeps a centre with few neighbours at the SVM's own value
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    name: str
+    """One classifier. It votes once for each of its inputs that holds a component."""
+
     reducer: str
-    columns: np.ndarray  # which of the features it reads
+    columns: np.ndarray  # (inputs, features): which of the features it reads
     share: float  # of the vote, before skill counts
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """The windows that the classifiers are fitted on. Each array has a row for each."""
+
+    features: Sequence[np.ndarray]  # behind the spatial filters that each of `subsets` gives
+    subsets: Sequence[np.ndarray]  # masks: all windows, then each inner fold's training part
+    labels: np.ndarray
+    groups: np.ndarray  # people, or else recordings or stretches of time
+    filled: np.ndarray  # (windows, features): whether an input holds a component of that person
+
+    def where(self, rows: np.ndarray) -> "Examples":
+        features, subsets = ([array[rows] for array in arrays] for arrays in (self.features, self.subsets))
+        return Examples(features, subsets, self.labels[rows], self.groups[rows], self.filled[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +52,8 @@ class MemberClassifiers:
     reducer: Affine
     svm: KernelSum
     vote: Vote
-    accuracies: np.ndarray  # (members,) balanced, on held-out windows
-    class_centroids: np.ndarray  # (classes, members, dimensions): where each class lies behind the reducer
+    accuracies: np.ndarray  # (voters,) balanced, on held-out windows
+    class_centroids: np.ndarray  # (classes, inputs, dimensions): where each class lies behind the reducer
 
     @property
     def tensors(self) -> dict[str, np.ndarray]:
@@ -44,47 +63,64 @@ class MemberClassifiers:
 
 
 def fit_classifiers(
-    features: Sequence[np.ndarray],
-    labels: np.ndarray,
-    subsets: Sequence[np.ndarray],
+    examples: Examples,
     members: Sequence[Member],
     dimensions: int,
     gain: np.ndarray,
     hard: bool = False,
+    vigilance: bool = False,
 ) -> MemberClassifiers:
-    """`subsets` are masks over the windows: all of them, then each inner fold's training part.
+    """The windows' overall level, `features @ gain`, is taken out of every feature.
 
-    `features[i]` is (windows, features) behind the spatial filters that subset i gives. The windows' overall
-    level, `features @ gain`, is taken out of every feature.
+    Only each member's first input has a vote; calibration gives one to the others. With `vigilance` the vote has
+    one more, last voter, which alone is trusted beforehand.
     """
-    levelled = [x - (x @ gain)[:, None] for x in features]
-    classes = np.unique(labels)
-    weights = np.zeros((len(gain), len(members), dimensions))
-    bias = np.zeros((len(members), dimensions))
-    machines, skills, accuracies = [], [], []
-    for index, member in enumerate(members):
-        own = [x[:, member.columns] for x in levelled]
-        projection, bias[index] = _standardised(own[0], labels, member.reducer, dimensions)
-        weights[member.columns, index] = projection
-        scores = own[0] @ projection + bias[index]
-        held_out = _held_out_scores(scores, own, labels, subsets, member.reducer)
+    levelled = [x - (x @ gain)[:, None] for x in examples.features]
+    weights, biases, machines, votes, accuracies = [], [], [], [], []
+    for member in members:
+        filled = examples.filled[:, member.columns[:, 0]]
+        if len(set(examples.labels[filled.any(axis=1)])) <= examples.labels.max():
+            filled = np.ones((len(filled), 1), bool)  # too few people have the component: the first input
+        rows, inputs = np.nonzero(filled)
+        own, labels = [x[rows[:, None], member.columns[inputs]] for x in levelled], examples.labels[rows]
+        projection, bias = _standardised(own[0], labels, member.reducer, dimensions)
+        scores = own[0] @ projection + bias
+        held_out = _held_out_scores(scores, own, labels, [s[rows] for s in examples.subsets], member.reducer)
         table = _svm(scores, labels)
         decisions = table.kernels(held_out[None])[0] @ table.weights[0]
         slope = platt_scaling(decisions, labels).gain
-        machines.append(replace(table, weights=slope * table.weights))
         log_p = log_softmax(slope * decisions, axis=1)
-        skills.append(
-            1 + balanced_weights(labels) @ log_p[np.arange(len(labels)), labels] / np.log(len(classes))
-        )
-        accuracies.append(1 - balanced_error(log_p, labels))
-    weights -= gain[:, None, None] * weights.sum(axis=0)
-    reducer = Affine.dense(weights.reshape(len(gain), -1), bias.ravel(), len(members), name=keys.REDUCER)
+        say = _say(log_p, labels, examples.groups[rows] if vigilance else None)
+        for place, columns in enumerate(member.columns):
+            weights.append(np.zeros((len(gain), dimensions)))
+            weights[-1][columns] = projection
+            biases.append(bias)
+            machines.append(replace(table, weights=slope * table.weights))
+            votes.append(0.0 if place else 1.0 if hard else member.share * say)
+            accuracies.append(1 - balanced_error(log_p, labels))
+    if vigilance:
+        votes.append(1.0 if hard else SKILL_FLOOR)
+        accuracies.append(np.nan)
+    matrix, bias = np.stack(weights, axis=1), np.array(biases)
+    matrix -= gain[:, None, None] * matrix.sum(axis=0)
+    reducer = Affine.dense(matrix.reshape(len(gain), -1), bias.ravel(), len(bias), name=keys.REDUCER)
     arrays = {field: np.concatenate([getattr(one, field) for one in machines]) for field in KernelSum.ARRAYS}
     svm = KernelSum(**arrays, normalise=True, name="svm")
-    votes = np.array([member.share for member in members]) * (SKILL_FLOOR + np.maximum(skills, 0))
-    means = np.array([features[0][labels == label].mean(axis=0) for label in classes])
-    vote = Vote(np.ones(len(members)) if hard else votes / votes.sum(), hard, name="vote")
-    return MemberClassifiers(reducer, svm, vote, np.array(accuracies), np.tensordot(means, weights, 1) + bias)
+    vote = Vote(np.divide(votes, sum(votes)), hard, name=keys.VOTE)
+    centroids = np.tensordot(class_centres(examples.features[0], examples.labels), matrix, 1) + bias
+    return MemberClassifiers(reducer, svm, vote, np.array(accuracies), centroids)
+
+
+def _say(log_p: np.ndarray, labels: np.ndarray, groups: np.ndarray | None = None) -> float:
+    """A member's weight, from its skill: the share of a guess's cross-entropy that it saves on held-out windows.
+
+    With `groups`, only as much skill counts as they agree on, and nothing is given on trust.
+    """
+    saved = 1 + log_p[np.arange(len(labels)), labels] / np.log(log_p.shape[1])
+    if groups is None:
+        return SKILL_FLOOR + max(balanced_weights(labels) @ saved, 0.0)
+    skills = [balanced_weights(labels[groups == one]) @ saved[groups == one] for one in np.unique(groups)]
+    return max(np.mean(skills) - STANDARD_ERRORS * sem(skills), 0.0) if len(skills) > 1 else 0.0
 
 
 def _standardised(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import signal
@@ -20,17 +21,15 @@ _VALUES_AT_ONCE = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """A session behind the band-pass."""
+    """Signal behind the band-pass."""
 
-    signal: np.ndarray  # (blocks, channels, samples)
+    signal: np.ndarray  # (..., blocks, channels, samples)
     clock: BlockFlags
-    last: np.ndarray  # (windows,) the block in which each labelled window ends, or -1 if none is ready there
 
-    def through(self, stages: Sequence[Stage]) -> np.ndarray:
-        x = self.signal
-        for stage in stages:
-            x = stage.apply(x, self.clock)
-        return x
+    def through(self, paths: Sequence[Sequence[Stage]]) -> np.ndarray:
+        """(..., blocks, features): the outputs of the paths, end to end."""
+        outputs = [reduce(lambda x, stage: stage.apply(x, self.clock), path, self.signal) for path in paths]
+        return np.concatenate([x.reshape(*x.shape[:-2], -1) for x in outputs], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +98,10 @@ class FeatureExtractor:
                 passed[first : first + count, row : row + step] = kept.transpose(1, 0, 2)
         age = np.arange(len(passed)) - np.repeat(firsts, counts) + 1
         clock = BlockFlags(reset=age == 1, ready=age >= self.settle + self.blocks)
-        return Blocks(
-            passed if self.cleaner is None else self.cleaner @ passed, clock, self.last_blocks(session)
-        )
+        return Blocks(passed if self.cleaner is None else self.cleaner @ passed, clock)
 
     def last_blocks(self, session: Session) -> np.ndarray:
+        """(windows,): the block in which each labelled window ends, or -1 if none is ready there."""
         starts, leads, _, firsts = self._layout(session)
         within = np.searchsorted(starts, session.ends - 1, side="right") - 1
         whole = (session.ends - starts[within] + leads[within]) // self.hop

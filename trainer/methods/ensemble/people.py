@@ -19,7 +19,7 @@ from trainer.methods.ensemble.features import FeatureExtractor
 
 logger = logging.getLogger(__name__)
 
-CACHE_VERSION = 2  # part of the key, so that another version's files are never opened
+CACHE_VERSION = 3  # part of the key, so that another version's files are never opened
 ICA_BLOCKS = 1000  # a little over four minutes, drawn from all of a person's recordings
 ICA_ITERATIONS = 100  # rhythms settle early; what turns after that is background, which matches no template
 
@@ -29,6 +29,7 @@ class PersonComponents:
     filters: np.ndarray  # (components, channels)
     maps: np.ndarray  # (components, channels)
     covariance: np.ndarray  # (channels, channels), band-passed
+    converged: bool = True
 
 
 def person_sources(
@@ -38,11 +39,14 @@ def person_sources(
     digest = joblib.hash((CACHE_VERSION, sorted(s.key for s in sessions), vars(extractor), ica, seed), "sha1")
     path = cache_folder() / "ica" / f"{digest}.npz"
     try:
-        return PersonComponents(**archive.unpack(path.read_bytes(), "the cached ICA")[0])
+        arrays, header = archive.unpack(path.read_bytes(), "the cached ICA")
+        return PersonComponents(arrays["filters"], arrays["maps"], arrays["covariance"], header["converged"])
     except (OSError, InputError):
         sources = _unmix(sorted(sessions, key=lambda s: s.key), extractor, ica, seed)
+    arrays = dict(vars(sources))
+    header = {"converged": arrays.pop("converged")}
     try:
-        write_bytes(path, archive.pack(vars(sources), {}))
+        write_bytes(path, archive.pack(arrays, header))
     except InputError as error:
         logger.debug("the ICA is not cached: %s", error)
     return sources
@@ -58,4 +62,4 @@ def _unmix(sessions: Sequence[Session], extractor: FeatureExtractor, ica: str, s
     blocks = np.concatenate(drawn)
     samples = np.hstack(list(blocks[artefact_free(blocks)]))
     unmixing = fit_ica(samples, ica, seed, n_components=MAX_COMPONENTS, max_iter=ICA_ITERATIONS)
-    return PersonComponents(unmixing.filters, unmixing.maps, np.cov(samples))
+    return PersonComponents(unmixing.filters, unmixing.maps, np.cov(samples), unmixing.converged)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from edge.stages import BlockFlags
 from trainer.ica.whitening import inverse_root
 from trainer.methods.ensemble.features import Blocks, FeatureExtractor
 from trainer.methods.ensemble.windows import Windows
@@ -12,14 +11,12 @@ FILTERS = 8  # for each rhythm
 _WINDOWS_WORTH = 20  # the penalty is C = 1 on this many independent windows, however many there are
 
 
-def window_covariances(blocks: Blocks, extractor: FeatureExtractor, last: np.ndarray) -> np.ndarray:
-    """(windows, rhythms, channels, channels) for the windows that end in the blocks `last`."""
-    steps = np.arange(1 - extractor.settle - extractor.blocks, 1)
-    excerpts = blocks.signal[last[:, None] + steps]
-    clock = BlockFlags(reset=steps == steps[0], ready=steps == 0)
+def window_covariances(excerpts: Blocks, extractor: FeatureExtractor) -> np.ndarray:
+    """(windows, rhythms, channels, channels)"""
     covariances = []
     for name in extractor.rhythms:
-        windows = extractor.rhythm(name).apply(excerpts, clock)[:, extractor.settle :].transpose(0, 2, 1, 3)
+        passed = extractor.rhythm(name).apply(excerpts.signal, excerpts.clock)
+        windows = passed[:, extractor.settle :].swapaxes(1, 2)
         covariances.append(ts.covariances(windows.reshape(*windows.shape[:2], -1)))
     return np.stack(covariances, axis=1)
 
@@ -29,7 +26,7 @@ def fit_filters(windows: Windows, extractor: FeatureExtractor, relative: bool) -
     if len(windows.dataset.channels) < 2 or not extractor.rhythms:
         return {}
     parts = windows.read(extractor, "covariances")
-    covariances = np.concatenate([window_covariances(blocks, extractor, last) for _, blocks, last in parts])
+    covariances = np.concatenate([window_covariances(part.excerpts, extractor) for part in parts])
     labels, subsets = windows.labels, windows.subsets()
     if relative:
         powers = np.maximum(np.trace(covariances, axis1=2, axis2=3), ts.TINY)

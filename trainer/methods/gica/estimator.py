@@ -19,14 +19,7 @@ from trainer.methods.estimation.held_out import (
 )
 from trainer.methods.estimation.tangent_filters import covariances
 from trainer.methods.gica import figures
-from trainer.methods.gica.classifier import (
-    SHARED_ITERATIONS,
-    STOPS,
-    Classifier,
-    fit_per_class,
-    fit_shared,
-    log_likelihoods,
-)
+from trainer.methods.gica.classifier import STOPS, Classifier, fit_per_class, fit_shared, log_likelihoods
 
 FILTER_ORDER = 2  # the paper's; its delay is small enough for windows of half a second
 ALIAS_MARGIN = 5.0  # so gentle a filter needs a rate this far above its band
@@ -91,10 +84,7 @@ class GenerativeICA(ChannelSubsetMethod):
         if self.matrix == "per-class":
             return self._fits(windows, labels, [self.setting_])[self.setting_]
         classifier, converged = fit_shared(windows, labels, unmix=self.unmixes)
-        if not converged:
-            self.notes_.append(
-                f"Generative ICA had not converged after {SHARED_ITERATIONS} iterations; fewer components may help"
-            )
+        self.note_convergence(converged, "Generative ICA")
         return classifier
 
     def _describe(self, basis: np.ndarray, windows_uv: np.ndarray, labels: np.ndarray) -> None:

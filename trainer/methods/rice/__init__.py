@@ -96,7 +96,7 @@ class RecursiveElimination(ChannelSubsetMethod):
         electrodes, focus = self.focus(epochs_uv)
         windows_uv = self.filtered(self._band_pass(), epochs_uv)
         self.unmixing_ = self.unmix(windows_uv, focus)
-        self.notes_ += self.unmixing_.notes
+        self.note_convergence(self.unmixing_.converged, f"ICA ({self.ica})")
         self._every, features = self._standardised(self.unmixing_.filters, windows_uv, epochs_uv)
 
         folds = inner_folds(labels, groups, self.folds)

@@ -10,10 +10,11 @@ def probabilities(fitted, x):
     return Softmax().apply(fitted.svm.apply(fitted.reducer.apply(x[:, None], None), None), None)
 
 
-def fit(x, labels, people, columns):
+def fit(x, labels, people, columns, **options):
     subsets = [np.ones(len(x), bool), *(people % 3 != fold for fold in range(3))]
-    members = [classifiers.Member(str(part), "lda", np.array(part), 1.0) for part in columns]
-    return classifiers.fit_classifiers([x] * 4, labels, subsets, members, labels.max(), np.zeros(x.shape[1]))
+    members = [classifiers.Member("lda", np.array([part]), 1.0) for part in columns]
+    examples = classifiers.Examples([x] * 4, subsets, labels, people, np.ones(x.shape, bool))
+    return classifiers.fit_classifiers(examples, members, labels.max(), np.zeros(x.shape[1]), **options)
 
 
 def test_a_few_centres_stand_for_scikit_learns_support_vectors():
@@ -52,3 +53,15 @@ def test_someone_drowsier_than_anyone_in_training_does_not_read_alert():
     beyond = np.geomspace(1, 100, 40)[:, None]
     assert (probabilities(fitted, beyond)[:, 0, 1] > 0.7).all()
     assert (probabilities(fitted, -beyond)[:, 0, 1] < 0.3).all()
+
+
+def test_beside_vigilance_a_member_has_a_say_only_for_skill_that_held_out_people_agree_on():
+    random = np.random.default_rng(4)
+    people, labels = np.repeat(np.arange(6), 100), np.arange(600) % 2
+    x = random.standard_normal((600, 3))
+    x[:, 0] += 2 * labels
+    x[:, 1] += 6 * labels * (people == 0)
+    everyone, one_person, nobody, vigilance = fit(
+        x, labels, people, [[0], [1], [2]], vigilance=True
+    ).vote.weights
+    assert everyone > vigilance > one_person == nobody == 0

@@ -7,6 +7,8 @@ from sklearn.base import clone
 
 from benchmarks.across_people import fit, leave_one_out, predict, scores
 from edge.personalise.calibration import calibrate
+from edge.personalise.calibration.fastica import fastica
+from edge.personalise.calibration.screening import artefact_free
 from edge.stages import Branches, RunningMean
 from edge.stages.pipeline import Pipeline
 from firmware_bridge.support.errors import InputError
@@ -77,26 +79,50 @@ def test_an_unseen_driver_is_read_whatever_the_amplifiers_gain():
         np.testing.assert_allclose(pipeline.run(3 * samples_uv)[0][ready], output[ready], atol=1e-3)
 
 
-def test_the_papers_settings_give_its_members_and_a_hard_vote(dataset):
+def test_the_papers_settings_give_its_members_its_windows_and_a_hard_vote(dataset):
     method = fit(dataset, **paper_variants()["nwfe", "components"].settings)
-    assert set(method.members_) == {
-        "frontal",
-        "central",
-        "left motor",
-        "right motor",
-        "parietal",
-        "occipital",
-    }
+    voters = [
+        name for name, say in zip(method.members_, method.pipeline_.stage("vote").weights, strict=True) if say
+    ]
+    assert set(voters) == {"frontal", "central", "left motor", "right motor", "parietal", "occipital"}
     assert "occipital 3" in method.notes_[0]
+    block_s = method.hop_ / dataset.rate_hz
+    assert method.blocks_ * block_s == pytest.approx(1, abs=0.05)
+    assert 2 * method.pipeline_.long_blocks * block_s == pytest.approx(90, abs=0.5)
     predictions = predict(method.pipeline_, dataset, drivers.labelled([50]).sessions, method.members_)
     predictions = predictions.where(predictions.decided)
-    votes = sum(p.argmax(axis=1) for p in predictions.members.values())
+    votes = sum(predictions.members[name].argmax(axis=1) for name in voters)
     assert (predictions.probabilities.argmax(axis=1) == (votes > 3))[votes != 3].all()
     assert scores(predictions)[0] > 0.8
 
 
+def test_under_the_papers_rule_every_matching_component_votes(dataset):
+    samples_uv, counts = drivers.samples(50, 2, drivers.ALERT), {}
+    for rule in ("best", "all"):
+        method = fit(dataset, matches=rule, match_r=0.6, vote="hard", lateral=False, tangent=False)
+        profile = calibrate(method.model_, samples_uv)
+        counts[rule] = len(profile.notes["matched"])
+    shares = dict(zip(method.members_, profile.tensors["vote.weights"], strict=True))
+    assert {name for name, share in shares.items() if share} == set(profile.notes["matched"])
+    assert len({share for share in shares.values() if share}) == 1
+    templates = method.extras_["templates"][:: method.extras_["inputs"][0]]
+    blocks, ready = method.pipeline_.run(samples_uv, until="band")
+    _, maps = fastica(np.hstack(list(blocks[ready][artefact_free(blocks[ready])])))
+    r = np.abs(np.corrcoef(templates, maps)[: len(templates), len(templates) :])
+    assert counts["best"] <= len(templates) < counts["all"] == (r.max(axis=0) > 0.6).sum()
+
+
+def test_ica_that_does_not_converge_is_reported_also_from_the_cache(dataset, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(people, "ICA_ITERATIONS", 1)
+    for _ in range(2):
+        method = fit(dataset, ica="fastica", tangent=False, artefacts=False)
+        assert not method.converged_
+        assert "ICA (fastica) of 3 of 3 people (0, 1, 2) did not converge" in method.notes_[0]
+
+
 def test_with_no_match_the_members_are_channels_and_it_says_so(dataset):
-    method = fit(dataset, match_r=1.0, lateral=False, tangent=False)
+    method = fit(dataset, match_r=1.0, lateral=False, tangent=False, vigilance=False)
     assert method.members_ == ("C3", "O1", "F3", "T7", "P3")
     assert "no component matched" in method.notes_[0]
 
@@ -158,6 +184,8 @@ def test_the_long_window_is_shorter_than_the_states_last():
         ({"reducer": "nwef"}, "nwfe"),
         ({"vote": "hart"}, "hard"),
         ({"templates": "dipole"}, "dipoles"),
+        ({"matches": "every"}, "all"),
+        ({"vigilance": True}, "--alarm"),
         ({"long_s": -1}, "long_s"),
         ({"long_share": float("nan")}, "long_share"),
         ({"band": (1, 70)}, "--band"),
@@ -167,6 +195,13 @@ def test_the_long_window_is_shorter_than_the_states_last():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         Ensemble(rate_hz=128, channels=["Cz"], **settings).fit(*rhythmic_epochs((6, 10), 1, count=5))
+
+
+@pytest.mark.parametrize("length", [0, 9, 11])
+def test_labels_of_the_wrong_length_are_refused(length):
+    epochs_uv, _ = rhythmic_epochs((6, 10), 1, count=5)
+    with pytest.raises(InputError, match=rf"10 epochs but y has shape \({length},\)"):
+        Ensemble(rate_hz=128, channels=["Cz"]).fit(epochs_uv, np.arange(length) % 2)
 
 
 @pytest.mark.slow

@@ -1,0 +1,60 @@
+"""What gets past the signal checks, added to copies of the training windows so that a model learns to bear it.
+
+Every class gets the same artefacts, so they cannot become a sign of one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+SIZES = (0.2, 2.0)  # root mean square within the band, against the EEG's own; larger ones are withheld
+MUSCLE_FROM_HZ = (12.0, 25.0)
+MOVEMENT_UP_TO_HZ = (2.0, 25.0)  # from a nod to the vibration of a car
+MOST_LOST = 0.25  # of the channels; beyond that there is no decision
+_RIDGE = 0.02
+
+
+@dataclass(frozen=True)
+class Artefacts:
+    rate_hz: float
+    band: tuple[float, float]
+    eeg_uv: float  # the usual root mean square of a channel
+
+    def added_to(self, windows_uv: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Band-passed (windows, channels, samples), each with muscle, movement or rebuilt channels."""
+        covariance = np.einsum("wcs,wds->cd", windows_uv, windows_uv, optimize=True)
+        most_lost = int(MOST_LOST * len(covariance))
+        spoiled = windows_uv.copy()
+        for window in spoiled:
+            match random.integers(3 if most_lost else 2):
+                case 0:
+                    window += self._noise(window.shape, MUSCLE_FROM_HZ, -random.uniform(2, 4), random)
+                case 1:
+                    window += self._noise(window.shape, MOVEMENT_UP_TO_HZ, random.uniform(2, 4), random)
+                case _:
+                    lost = random.permutation(len(window)) <= random.integers(most_lost)
+                    window[lost] = _regression(covariance, lost) @ window[~lost]
+        return spoiled
+
+    def _noise(
+        self, shape: tuple[int, ...], edges_hz: tuple[float, float], order: float, random: np.random.Generator
+    ) -> np.ndarray:
+        """Low-passed noise, or high-passed for a negative `order`: even or patchy, and shared to any degree."""
+        channels, samples = shape
+        hertz = np.fft.rfftfreq(samples, 1 / self.rate_hz).clip(1e-3)
+        response = (1 + (hertz / random.uniform(*edges_hz)) ** (2 * order)) ** -0.5
+        response *= (self.band[0] <= hertz) & (hertz <= self.band[1])
+        shared = random.uniform() ** 2
+        white = np.sqrt(1 - shared) * random.normal(size=shape) + np.sqrt(shared) * random.normal(
+            size=samples
+        )
+        noise = np.fft.irfft(np.fft.rfft(white) * response, samples)
+        noise *= random.lognormal(0, random.uniform() ** 2, (channels, 1))
+        return noise * self.eeg_uv * random.uniform(*SIZES) / (noise.std() or 1.0)
+
+
+def _regression(covariance: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """(lost, kept): the lost channels from the others, as the front end rebuilds them."""
+    among = covariance[np.ix_(~lost, ~lost)]
+    among += _RIDGE * np.diag(among.diagonal())
+    return np.linalg.lstsq(among, covariance[np.ix_(~lost, lost)], rcond=None)[0].T
