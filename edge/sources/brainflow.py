@@ -3,7 +3,8 @@
 import contextlib
 import platform
 import time
-from dataclasses import dataclass, fields
+import warnings
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -82,7 +83,8 @@ class _Board:
                 )
             layout_id = self.parameters.master_board = _board_id(settings.master_board)
         try:
-            BoardShim.disable_board_logger()
+            with warnings.catch_warnings(action="ignore"):  # of the old way in which it finds its library
+                BoardShim.disable_board_logger()
             self.layout = BoardShim.get_board_descr(layout_id)
         except OSError as error:
             raise InputError(
@@ -98,6 +100,8 @@ class _Board:
         labels = labels if len(labels) == len(self.rows) else [UNUSED] * len(self.rows)
         rate_hz = float(self.layout["sampling_rate"])
         self.amplifier = decoded.description(name, rate_hz, labels, connection.device, settings)
+        if self.layout["name"].startswith("Cyton"):
+            self.amplifier = replace(self.amplifier, reference_minus_electrode=True)
         self.scale = settings.uv_per_count or UV_PER_UNIT[settings.unit or "uV"]
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from edge.sources.reconnecting import NotAsPromised
 from edge.sources.resampler import NEARLY, Resampler
 from firmware_bridge import amplifiers
 from firmware_bridge.amplifiers import Amplifier
@@ -16,6 +17,7 @@ from firmware_bridge.amplifiers.description import UNUSED, parse_wiring, warn_on
 from firmware_bridge.protocol.decoding import Chunk
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.text import some
 
 _RAIL_UV = 1e6  # beyond the offset of any electrode; a 24-bit file then keeps 0.12 µV
 _STEADY_S = 2.0  # of exact steps, after which a step is believed to count samples
@@ -76,17 +78,16 @@ class Conformer:
     def __init__(self, sent: Amplifier, promised: Amplifier) -> None:
         self._promised = promised
         self._resampler = None
-        if (sent.wiring, sent.channels) == (promised.wiring, promised.channels):
-            self._from = self._to = list(range(sent.channels))
-        else:
-            wanted = promised.positions or promised.inputs
-            self._from, self._to = sent.rows(wanted), promised.rows(wanted)
+        same_inputs = (sent.wiring, sent.channels) == (promised.wiring, promised.channels)
+        wanted = promised.inputs if same_inputs else promised.positions or promised.inputs
+        fits = set(wanted) <= set(sent.inputs) or (not sent.wiring and len(wanted) <= sent.channels)
+        if not fits or sent.rate_hz < NEARLY * promised.rate_hz:
+            raise NotAsPromised(
+                f"{sent.name} sends {some(sent.positions or sent.inputs)} at {sent.rate_hz:g} Hz, where "
+                f"{some(wanted)} at {promised.rate_hz:g} Hz were expected; start again now that it is there"
+            )
+        self._from, self._to = sent.rows(wanted), promised.rows(wanted)
         if not math.isclose(sent.rate_hz, promised.rate_hz, rel_tol=1e-3):
-            if sent.rate_hz < NEARLY * promised.rate_hz:
-                raise InputError(
-                    f"{sent.name} sends {sent.rate_hz:g} Hz where {promised.rate_hz:g} Hz was expected; "
-                    f"start again now that it is there, or with --setting rate_hz={sent.rate_hz:g}"
-                )
             warn_once(f"{sent.name} sends {sent.rate_hz:g} Hz, which is resampled to {promised.rate_hz:g} Hz")
             self._resampler = Resampler(sent.rate_hz, promised.rate_hz, promised.rails_uv)
 

@@ -25,7 +25,7 @@ from firmware_bridge.transport.port import Disconnected, PortMissing
 
 log = logging.getLogger(__name__)
 
-_SEARCHES = 4  # of a second each, before a command that is not patient gives up
+_SEARCHES = 4  # of a second each, before a stream is taken to be absent
 _ANSWER_S = 3.0
 _PULL_SAMPLES = 4096
 _NUMBERED = re.compile(r"(eeg|exg|ch|chan|channel)?[\s_#-]*\d*", re.IGNORECASE)
@@ -34,7 +34,7 @@ _NUMBERED = re.compile(r"(eeg|exg|ch|chan|channel)?[\s_#-]*\d*", re.IGNORECASE)
 def describe(connection: Connection, card: Card | None, patient: bool) -> Amplifier:
     settings = build(Settings, connection.settings, str(connection.port))
     try:
-        return _Inlet(connection, 1 if patient else _SEARCHES).amplifier
+        return _Inlet(connection, _SEARCHES).amplifier
     except (PortMissing, Disconnected):
         if not patient:
             raise
@@ -50,7 +50,6 @@ def describe(connection: Connection, card: Card | None, patient: bool) -> Amplif
 
 
 def open_source(connection: Connection, amplifier: Amplifier, patient: bool) -> Source:
-    library()
     return ReconnectingSource(
         str(connection.port), amplifier, lambda: _LslFeed(connection, amplifier), patient
     )

@@ -19,6 +19,10 @@ _BACK_OFF_S = (0.25, 0.5, 1.0, 2.0, 4.0)
 _CLOSE_S = 8.0  # longer than any handshake
 
 
+class NotAsPromised(InputError):
+    """What has come cannot be made into what the source was expected to send."""
+
+
 class Feed(Protocol):
     """One connection. Making it or reading it raises an `InputError` when it fails."""
 
@@ -34,7 +38,8 @@ class ReconnectingSource(Source):
     """After any failure, `connect` is called again, with back-off, while `read` returns nothing.
 
     The first chunk after that is marked `restarted`. Unless `patient`, the first attempt is made here and
-    its failure is raised.
+    its failure is raised. `read` raises only `NotAsPromised`, and only before the first sample: a fresh start
+    can then fit the models to what is really there, which no further attempt would.
     """
 
     live = True
@@ -50,6 +55,7 @@ class ReconnectingSource(Source):
         self._has_streamed = self._broken = False
         self._give_up_at = 0.0
         self._told: str | None = None
+        self._refusal: NotAsPromised | None = None
         if patient:
             self._reopen(None)
         else:
@@ -59,6 +65,8 @@ class ReconnectingSource(Source):
         feed = self._feed
         if feed is None:
             self._opened.wait(READ_S)
+            if self._refusal:
+                raise self._refusal
             return []
         try:
             chunks = feed.read(samples, min(max(READ_S, 1.2 * samples / self.amplifier.rate_hz), 2 * READ_S))
@@ -112,6 +120,9 @@ class ReconnectingSource(Source):
                 self._adopt(self._connect())
                 return
             except Exception as error:  # whatever it is, the next attempt may fare better
+                if isinstance(error, NotAsPromised) and not self._has_streamed:
+                    self._refusal = error
+                    return
                 self._note(str(error))
 
     def _note(self, problem: str) -> None:

@@ -10,7 +10,7 @@ JUDGED_S = 0.5
 _SPELLINGS = {"uV": r"(micro|[uµμ])[ -]?v(olts?)?|-6", "mV": r"(milli|m)[ -]?v(olts?)?|-3", "V": r"v(olts?)?"}
 _BAND_HZ = (6.0, 30.0)  # clear of drift and of mains
 _TYPICAL_UV = 10.0
-_POSSIBLE_UV = (0.04, 5000.0)  # from below a shorted amplifier's own noise to above a loose electrode's
+_POSSIBLE_UV = (0.04, 2000.0)  # from below a shorted amplifier's own noise to above a loose electrode's
 
 
 def declared_unit(text: str) -> str | None:

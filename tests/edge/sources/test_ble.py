@@ -1,0 +1,79 @@
+"""A Muse through bleak, with a fake backend."""
+
+import numpy as np
+import pytest
+
+from edge.sources.connection import Connection
+from firmware_bridge import amplifiers
+from tests.confined import confined
+from tests.edge.sources.fake_muse import CONTROL, Headband, put_in_reach
+from tests.edge.sources.reading import read_samples
+from tests.firmware_bridge.streams import full_range, joined, positions, wait_for
+
+MUSE = amplifiers.get("muse")
+SENT = full_range(MUSE, 600)
+
+
+def opened(port="ble:Muse-1A2B", device="muse"):
+    connection = Connection(port, device=device)
+    return connection.open(connection.describe())
+
+
+@pytest.mark.parametrize("port", ["ble:muse-1a2b", "ble:00:55:DA:B0:00:01", "ble:", "auto"])
+def test_every_sample_arrives_across_the_counters_wrap(monkeypatch, port):
+    put_in_reach(monkeypatch, Headband(SENT, name="Speaker"), headband := Headband(SENT))
+    with opened(port) as source:
+        chunks = read_samples(source, 600)
+    np.testing.assert_array_equal(joined(chunks), SENT)
+    assert headband.commands == ["h", "v1", "p21", "d", "h"]
+
+
+def test_one_electrodes_lost_packet_costs_twelve_samples_and_shifts_nothing(monkeypatch):
+    put_in_reach(monkeypatch, Headband(SENT, lose={(5, 31), (6, 34), (20, 40)}))
+    with opened() as source:
+        chunks = read_samples(source, 600)
+    assert [chunk.lost for chunk in chunks if chunk.lost] == [24, 12]
+    np.testing.assert_array_equal(joined(chunks), SENT[:, positions(chunks)])
+
+
+def test_it_is_kept_alive_and_found_again_after_hanging_up(monkeypatch):
+    monkeypatch.setattr(type(MUSE), "upkeep_s", 0.05)
+    put_in_reach(monkeypatch, headband := Headband(SENT, hang_up_at=20))
+    with opened() as source:
+        chunks = read_samples(source, 600)
+        wait_for(lambda: source.read() == [] and "k" in headband.commands)
+    np.testing.assert_array_equal(joined(chunks), SENT)
+    assert joined(chunks[: [chunk.restarted for chunk in chunks].index(True)]).shape[1] == 240
+
+
+@pytest.mark.parametrize(
+    ("in_reach", "arguments", "message"),
+    [
+        ([{}], "--port ble:Muse-FFFF", "in reach: 'Muse-1A2B'"),
+        ([{}, {}], "--port ble:Muse-1A2B", "several fit"),
+        ([{"handles": [CONTROL]}], "--port ble:", "read it through --port lsl:NAME"),  # as an Athena
+        ([], "--port ble: --device cyton", "only --device muse"),
+    ],
+)
+def test_mistakes_get_their_remedy(cli, monkeypatch, tmp_path, in_reach, arguments, message):
+    put_in_reach(monkeypatch, *(Headband(SENT, **options) for options in in_reach))
+    result = cli("record", tmp_path / "out.bdf", *arguments.split())
+    assert result.returncode == 2 and message in result.stderr
+
+
+@pytest.mark.slow
+@confined  # importing muselsl loads liblsl
+def test_muse_lsl_decodes_the_same_packets_to_the_same_samples(monkeypatch):
+    from muselsl import backends
+    from muselsl.muse import Muse
+
+    put_in_reach(monkeypatch, Headband(SENT), Headband(SENT, name="Muse-LSL"))
+    with opened() as source:
+        ours = joined(read_samples(source, 600))
+    theirs = []
+    client = Muse("00:55:DA:B0:00:01", lambda samples, _: theirs.append(samples[:4]), backend="bleak")
+    assert client.connect()
+    client.start()
+    wait_for(lambda: backends.sleep(0.01) or len(theirs) == 50)
+    client.disconnect()
+    np.testing.assert_array_equal(ours, np.hstack(theirs))
