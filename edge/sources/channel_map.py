@@ -10,7 +10,7 @@ from edge.model.model import StoredModel
 from edge.sources.resampler import NEARLY, PASSBAND, Resampler
 from edge.stages import Autoregression, Filter, LogSumExp, Moment, Power, Spectrum
 from edge.stages.pipeline import Pipeline
-from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers import Amplifier, SerialAmplifier
 from firmware_bridge.amplifiers.description import warn_once
 from firmware_bridge.protocol.decoding import Chunk
 from firmware_bridge.support.errors import InputError
@@ -67,10 +67,10 @@ def check_fit(model: StoredModel, amplifier: Amplifier) -> ChannelMap:
 
 
 def _too_slow(card: Card, amplifier: Amplifier, why: str) -> InputError:
-    remedy = f"retrain with --resample {amplifier.rate_hz:g}"
-    if ":" not in amplifier.name:  # which a stream's name holds
-        other = f"use --device {card.device}, or " if card.device not in (None, amplifier.name) else ""
-        remedy = f"{other}retrain with --device {amplifier.name}"
+    other = f"use --device {card.device}, or " if card.device not in (None, amplifier.name) else ""
+    remedy = (
+        f"{other if isinstance(amplifier, SerialAmplifier) else ''}retrain with {amplifier.training_flags}"
+    )
     return InputError(
         f"the model expects {len(card.channels)} channels at {card.rate_hz:g} Hz but {amplifier.name} "
         f"sends {amplifier.channels} at {amplifier.rate_hz:g} Hz, {why}; {remedy}"

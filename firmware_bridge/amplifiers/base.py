@@ -22,6 +22,10 @@ class SerialAmplifier(Amplifier):
     upkeep_s: ClassVar[float] = 1.0
 
     @property
+    def training_flags(self) -> str:
+        return f"--device {self.name}"
+
+    @property
     def bytes_per_sample(self) -> float:
         return self.formats[0].size
 

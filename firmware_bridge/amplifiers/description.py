@@ -59,12 +59,18 @@ class Amplifier:
             "measure yours and give it with --setting uv_per_count=N"
         )
 
+    @property
+    def training_flags(self) -> str:
+        """Those that make `train` give a model for it."""
+        channels = f"--channels {','.join(self.positions)} " if self.positions else ""
+        return f"{channels}--resample {self.rate_hz:g}"
+
     def rows(self, channels: Sequence[str]) -> list[int]:
         """The row of each of `channels`. With no wiring known, they are taken to be wired in order."""
         if len(channels) > self.channels:
             raise InputError(
                 f"{len(channels)} channels are needed but {self.name} has {self.channels}; "
-                f"use another --device, or retrain with --device {self.name}"
+                f"use another amplifier, or retrain with {self.training_flags}"
             )
         row_of = {canonical(name).upper(): row for row, name in enumerate(self.inputs)}
         missing = [name for name in channels if canonical(name).upper() not in row_of]
@@ -75,7 +81,8 @@ class Amplifier:
             return list(range(len(channels)))
         raise InputError(
             f"{self.name} is wired to {', '.join(self.positions)} and lacks {', '.join(missing)}; "
-            f"say which electrode is on each input, as in --wiring {','.join(channels)}"
+            f"say which electrode is on each input, as in --wiring {','.join(channels)}, "
+            f"or retrain with {self.training_flags}"
         )
 
 
