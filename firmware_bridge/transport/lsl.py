@@ -1,5 +1,7 @@
 """Lab Streaming Layer: loading its library, and finding a stream. Nothing else imports pylsl."""
 
+import contextlib
+import os
 from typing import Any
 
 from firmware_bridge.support.errors import InputError
@@ -7,6 +9,9 @@ from firmware_bridge.transport.port import LinkError, PortMissing
 
 LSL = "lsl:"  # before the name of a stream
 _SEARCH_S = 1.0  # every sender gets this long to answer, so that a second one of the same name is seen
+_SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+# With no network, as in a car, only one of this machine's streams answers unless each of its ports is asked.
+_SETTINGS = "[lab]\nKnownPeers = {127.0.0.1}\n[log]\nlevel = -3\n"
 
 
 def library() -> Any:
@@ -18,6 +23,10 @@ def library() -> Any:
             f"pylsl cannot load its library, liblsl ({str(error).strip().splitlines()[0]}); its wheel for ARM "
             "holds none, so point PYLSL_LIB at the file: docs/amplifiers.md says where a Pi gets it"
         ) from error
+    files = (os.environ.get("LSLAPICFG", ""), *map(os.path.expanduser, _SETTINGS_FILES))
+    if not any(map(os.path.isfile, files)):  # the user's own settings stand
+        with contextlib.suppress(NotImplementedError):  # by a liblsl before 1.17.7
+            pylsl.set_config_content(_SETTINGS)
     return pylsl
 
 

@@ -23,8 +23,7 @@ CYTON = amplifiers.get("cyton")
 
 
 def outlet(name, labels=CYTON.wiring, rate_hz=250, unit="microvolts", kind="EEG", values="double64"):
-    import pylsl
-
+    pylsl = transport.library()  # whose settings must come before any other use
     info = pylsl.StreamInfo(name, kind, len(labels), rate_hz, values, "")
     info.set_channel_labels(list(labels))
     info.set_channel_units(unit)
@@ -71,17 +70,16 @@ def test_a_real_recording_gives_a_captures_decisions_and_the_sender_may_restart(
 @pytest.mark.slow
 @confined
 def test_mistakes_get_exit_2_and_their_remedy(cli, monkeypatch):
-    monkeypatch.setattr(lsl, "_SEARCHES", 2)
-    monkeypatch.setattr(transport, "_SEARCH_S", 0.5)
+    monkeypatch.setattr(lsl, "_SEARCHES", 1)
     streams = [outlet("twin"), outlet("twin"), outlet("irregular", rate_hz=0), outlet("two", ("C3", "C4"))]
     streams += [outlet("text", ("word",), 0, kind="Markers", values="string"), outlet("slow", rate_hz=64)]
     for name, remedy in {
         "absent": "start its sender",
         "twin": "stop or rename all but one",
         "irregular": "--setting rate_hz=N",
-        "two": "--device",
+        "two": "retrain with --channels C3,C4 --resample 250",
         "text": "--markers",
-        "slow": "Hz",
+        "slow": "too slow",
     }.items():
         result = cli("run", "drowsiness-simulated", "--port", f"lsl:{name}")
         assert result.returncode == 2 and remedy in result.stderr, result.stderr
@@ -96,9 +94,7 @@ def test_mistakes_get_exit_2_and_their_remedy(cli, monkeypatch):
 @pytest.mark.slow
 @confined
 def test_a_replay_is_recorded_with_its_markers_and_plain_pylsl_reads_it_too(cli, tmp_path):
-    import pylsl
-
-    samples = made_up_eeg(2, 4)
+    pylsl, samples = transport.library(), made_up_eeg(2, 4)
     raw = mne.io.RawArray(1e-6 * samples, mne.create_info(["C3", "C4"], 250, "eeg"), verbose=False)
     raw.set_annotations(mne.Annotations([1.0, 2.0], 0, ["left", "right hand"]))
     raw.save(tmp_path / "in_raw.fif", fmt="double", verbose=False)
