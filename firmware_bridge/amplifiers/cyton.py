@@ -1,5 +1,6 @@
 """OpenBCI Cyton, alone (8 channels at 250 Hz) and with the Daisy (16 channels at 125 Hz)."""
 
+import contextlib
 import re
 import time
 from dataclasses import dataclass
@@ -34,6 +35,9 @@ _MAKER = b"OpenBCI"
 _FAILURE = b"Failure: Communications timeout - Device failed to poll Host$$$"
 _RESET_TIMEOUT_S = 4.0  # a reset takes about 0.9 s
 _REPLY_TIMEOUT_S = 0.5
+# The current for measuring impedance, as its firmware sets it, and the resistor in each input.
+TEST_HZ, TEST_UA, SERIES_OHMS = 31.25, 0.006, 2200.0
+_EMULATED_OHMS = 10_000.0
 _KEYSTROKE_S = 0.02  # firmware 1 needs over 10 ms between the characters of a command
 
 
@@ -67,6 +71,7 @@ def _describe(name: str, wiring: tuple[str, ...], gain: float, markers: bool) ->
 class Cyton(SerialAmplifier):
     gain: int
     markers: bool
+    test_current: bool = False  # through every electrode, for measuring impedance
 
     @property
     def bytes_per_sample(self) -> float:
@@ -100,31 +105,37 @@ class Cyton(SerialAmplifier):
             )
         if version >= 2:
             _command(port, b">")
-        if self.gain != 24:
-            self._set_gain(port, version)
-        port.write(b"b")
-
-    def stop(self, port: Port) -> None:
-        port.write(b"s")
-
-    def _set_gain(self, port: Port, version: int) -> None:
-        """Frames do not state the gain, so only the replies can show that the scale is right."""
-        confirmed = True
-        for letter in _CHANNEL_LETTERS[: self.channels]:
-            command = b"x%c0%d0110X" % (letter, _GAINS.index(self.gain))
-            if version >= 2:
-                confirmed &= b"Success" in _command(port, command)
-            else:
-                confirmed = False
-                for character in command:
-                    port.write(bytes([character]))
-                    time.sleep(_KEYSTROKE_S)
-        if not confirmed:
-            drain(port)
+        # Frames do not state the gain, so only the replies can show that the scale is right.
+        if self.gain != 24 and not self._set_channels(
+            port, version, b"x%%c0%d0110X" % _GAINS.index(self.gain)
+        ):
             warn_once(
                 f"the Cyton on {port.name} did not confirm gain {self.gain}; if it kept 24, the signal reads "
                 f"{24 / self.gain:g} times too large. Check it with a known signal, or leave the gain at 24"
             )
+        if self.test_current:
+            self._set_channels(port, version, b"z%c01Z")  # on the N pins, which take the electrodes
+        port.write(b"b")
+
+    def stop(self, port: Port) -> None:
+        if self.test_current:
+            with contextlib.suppress(NoAnswer):
+                reset(port)
+        port.write(b"s")
+
+    def _set_channels(self, port: Port, version: int, command: bytes) -> bool:
+        """Send the command with each channel's letter in it, and return whether the board confirmed them all."""
+        confirmed = version >= 2
+        for letter in _CHANNEL_LETTERS[: self.channels]:
+            if version >= 2:
+                confirmed &= b"Success" in _command(port, command % letter)
+                continue
+            for character in command % letter:
+                port.write(bytes([character]))
+                time.sleep(_KEYSTROKE_S)
+        if not confirmed:
+            drain(port)
+        return confirmed
 
 
 def _version(banner: bytes) -> int:
@@ -211,6 +222,7 @@ class _CytonFirmware(Firmware):
 
     def power_on(self) -> bytes:
         self.streaming = False
+        self._tested = np.zeros((len(_CHANNEL_LETTERS), 1), bool)  # by the current for impedance
         self._daisy = self.amplifier.channels == 16
         daisy = b"On Daisy ADS1299 Device ID: 0x3E\n" if self._daisy else b""
         return (
@@ -247,8 +259,13 @@ class _CytonFirmware(Firmware):
         elif self.streaming:
             pass  # a reply would only be noise among the frames
         elif len(command) > 2:
-            what = b"Channel" if command[:1] == b"x" else b"Lead off"
-            return b"Success: %s set for %d$$$" % (what, _CHANNEL_LETTERS.find(command[1]) + 1)
+            row = _CHANNEL_LETTERS.find(command[1])
+            if command[:1] == b"z":
+                self._tested[row] = b"1" in command[2:]
+            return b"Success: %s set for %d$$$" % (
+                b"Channel" if command[:1] == b"x" else b"Lead off",
+                row + 1,
+            )
         elif command in _REPLIES:
             return _REPLIES[command] + _END
         return b""
@@ -257,6 +274,8 @@ class _CytonFirmware(Firmware):
         count = counts.shape[1]
         if not count:
             return b""
+        if self._tested.any():
+            counts = self._with_tone(counts)
         marks = np.zeros(count, np.int64) if codes is None else codes.copy()
         marks[0], self._marker = marks[0] or self._marker, 0
         if self.amplifier.channels == 8:
@@ -268,6 +287,15 @@ class _CytonFirmware(Firmware):
             counts, marks = np.hstack([invalid, counts]), np.append(0, marks)
         halves = np.stack([counts[8:], counts[:8]], axis=2).reshape(8, -1)
         return super().send(halves, np.stack([marks, 0 * marks], axis=1).ravel())
+
+    def _with_tone(self, counts: np.ndarray) -> np.ndarray:
+        amplifier, (low, high) = self.amplifier, self.amplifier.count_range
+        t = (max(self.sent // 2 - 1, 0) if self._daisy else self.sent) + np.arange(counts.shape[1])
+        tone_uv = (
+            TEST_UA * (_EMULATED_OHMS + SERIES_OHMS) * np.sin(2 * np.pi * TEST_HZ * t / amplifier.rate_hz)
+        )
+        tested = self._tested[: len(counts)] & (low < counts) & (counts < high)
+        return (counts + tested * np.rint(tone_uv / amplifier.uv_per_count).astype(np.int64)).clip(low, high)
 
 
 _REPLIES = {
