@@ -165,7 +165,7 @@ class Link:
         if not waiting and until > now:
             # A port that is no file cannot be waited on, and polls in its `read`.
             with contextlib.suppress(OSError, TypeError, ValueError):
-                select.select([self._port], [], [], until - now)
+                select.select([self._port], [], [], until - now)  # type: ignore[type-var]
                 if self._last_byte_at is not None:
                     self._quiet_s = min(time.monotonic(), until) - self._last_byte_at
         return 0.0

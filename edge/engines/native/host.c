@@ -39,14 +39,15 @@ EXPORTED int host_open(host *h, const uint8_t *params, size_t bytes, int32_t *pl
 
 /* Microvolts to Q10, as `quantise_input` does it. False if one of them is not finite. */
 static bool quantise(int32_t *block, const double *samples_uv, int32_t count) {
-    int finite = 1;
-    for (int32_t i = 0; i < count; i++) finite &= samples_uv[i] - samples_uv[i] == 0;
-    for (int32_t i = 0; finite && i < count; i++) {
+    uint64_t spoiled = 0;
+    for (int32_t i = 0; i < count; i++) {
+        union { double number; uint64_t bits; } nothing = {samples_uv[i] - samples_uv[i]};
+        spoiled |= nothing.bits; /* all zero, unless the sample is not finite */
         double x = __builtin_rint(samples_uv[i] * (1 << ICAEDGE_INPUT_FRAC));
         x = x < INPUT_LIMIT ? x : INPUT_LIMIT;
         block[i] = (int32_t)(x > -INPUT_LIMIT ? x : -INPUT_LIMIT);
     }
-    return finite;
+    return !spoiled;
 }
 
 /* `samples_uv` to `probabilities`. Returns whether there are any. */

@@ -20,7 +20,7 @@ from firmware_bridge.support.folders import cache_folder
 KERNEL = Path(firmware_bridge.__file__).with_name("kernel")
 _HOST = Path(__file__).with_name("host.c")
 _FLAGS = ("-std=c99", "-O3", "-fno-trapping-math", "-fPIC", "-fvisibility=hidden", "-shared")
-AVX2_FLAGS = ("-mavx2",)
+AVX2_FLAGS = ("-mavx2", "-mlzcnt")  # the second came with the first, and is far faster than BSR on AMD
 NEON_FLAGS = ("-march=armv7-a", "-mfpu=neon")  # 32-bit Raspberry Pi OS compiles for the first Pi unless told
 _COMPILE_LIMIT_S = 60  # systemd allows a service 90 s to start
 
