@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md."""
+"""Print the tables of docs/performance.md and docs/microcontroller.md."""
 
 import os
 
@@ -8,12 +8,13 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 import argparse  # noqa: E402
 import tempfile  # noqa: E402
 from collections.abc import Iterable  # noqa: E402
-from functools import cache, partial  # noqa: E402
+from functools import cache  # noqa: E402
 from pathlib import Path  # noqa: E402
 
-from benchmarks.speed import causes, decisions, footprint, training, workloads  # noqa: E402
+from benchmarks import microcontroller  # noqa: E402
+from benchmarks.speed import decisions, footprint, training, true_speed, workloads  # noqa: E402
 
-PARTS = ("engines", "causes", "path", "footprint", "growth", "training")
+PARTS = ("engines", "path", "live", "footprint", "growth", "training", "m4")
 
 
 def table(header: str, rows: Iterable[list]) -> None:
@@ -22,45 +23,40 @@ def table(header: str, rows: Iterable[list]) -> None:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def main(parts: list[str], methods: list[str], folder: Path) -> None:
-    work = cache(partial(workloads.workload, folder=folder))
+def main(parts: list[str], channels: int, folder: Path) -> None:
+    daisy, cap = workloads.ready("workload"), cache(lambda: workloads.trained("ensemble", 30, folder))
     if "engines" in parts:
-        cases = [(m, n) for m in methods for n in ((8, 16, 30, 32) if m == "ensemble" else (8, 16, 32))]
+        works = {"ensemble (`workload`)": daisy, "ensemble": cap()}
+        works |= {method: workloads.trained(method, channels, folder) for method in workloads.task_methods()}
         table(
-            "method | channels | ONNX µs | fixed µs | SciPy µs | SciPy ÷ ONNX | SciPy ÷ fixed | bare numpy ÷ ONNX | "
-            "BrainFlow ÷ ONNX | TS+LR ÷ ONNX | params.bin KiB",
-            (decisions.engines(method, work(method, channels)) for method, channels in cases),
+            "method | channels | native, µs | numpy | ONNX | fixed | SciPy and scikit-learn",
+            (decisions.engines(name, work) for name, work in works.items()),
         )
-    if "causes" in parts:
-        table(
-            "method | channels | ONNX target µs | operators | as many idle operators µs | fixed target µs | "
-            "thousand products | costliest fixed stages µs",
-            (causes.profile(method, work(method, 30 if method == "ensemble" else 16)) for method in methods),
-        )
+        table("another model | times as long as `workload`", decisions.other_models(daisy))
     if "path" in parts:
-        daisy = work("ensemble", 16)
-        table("bytes to JSON line | µs | peer ÷ this", decisions.whole_path(daisy))
-        rows = (footprint.at_true_speed(daisy, kind) for kind in ("onnx", "fixed"))
-        table("`run` at true speed | % of a core | wake-ups a second", rows)
+        table("bytes to line | µs | share of ONNX's", decisions.whole_path(daisy))
+    if "live" in parts:
+        table("at true speed | % of a core | wake-ups a second", true_speed.costs(daisy, folder))
+        table(
+            "delay to the buzzer | blocks | median, ms | 99th percentile, ms", true_speed.delay(daisy, folder)
+        )
     if "footprint" in parts:
-        rows = footprint.start_and_memory(work("ensemble", 30), folder)
-        table("process | seconds until ready | share of the import | peak MB", rows)
+        table("process | seconds until ready | share | peak MB", footprint.start_and_memory(cap(), folder))
         table("installed | MB", footprint.installed_sizes())
     if "growth" in parts:
-        cap = work("ensemble", 30)
-        rows = [*decisions.growth_in_channels(cap, folder), *footprint.growth_in_duration(cap, folder)]
+        rows = [*decisions.growth_in_channels(cap(), folder), *footprint.growth_in_duration(cap(), folder)]
         table("at ten times the size | factor", rows)
     if "training" in parts:
-        table("training the ensemble | seconds | peer ÷ this", training.against_mne(folder))
+        table("training | seconds | times MNE's", training.against_mne(folder))
+    if "m4" in parts:
+        microcontroller.main([])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--methods", nargs="+", default=workloads.exportable_methods())
-    parser.add_argument(
-        "--keep", type=Path, help="a folder in which to keep the trained models for another run"
-    )
+    parser.add_argument("--channels", type=int, choices=(8, 16, 32), default=16, help="of the task methods")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the trained models for another run")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(options.only, options.methods, options.keep or Path(scratch))
+        main(options.only, options.channels, options.keep or Path(scratch))

@@ -1,6 +1,7 @@
 """Time for each decision: the engines alone, and the whole way from bytes to a JSON line."""
 
 import json
+import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,54 +12,61 @@ import numpy as np
 import sklearn
 
 from benchmarks.serial_link import frame_by_frame
+from benchmarks.speed.numpy_peer import peer
 from benchmarks.speed.other_tools import brainflow_step, tangent_space_step
-from benchmarks.speed.scipy_peer import scipy_pipeline
+from benchmarks.speed.scipy_peer import scipy_stage
 from benchmarks.speed.workloads import Workload
+from edge.frontend import FrontEnd
 from edge.stages import Spatial
 from firmware_bridge import amplifiers
 from trainer.export import export_model
 
 _TURN = 40  # blocks that one contender runs before the next, so that all meet the same machine
-_WARM = 40  # blocks left out at the start
 
 
-def race(steps: Mapping[str, Callable[[Any], Any]], blocks: Sequence) -> tuple[dict, dict]:
-    """Each contender's µs for every block after the first few, and its last output."""
+def race(steps: Mapping[str, Callable[[Any], Any]], blocks: Sequence) -> tuple[dict[str, float], dict]:
+    """Each contender's µs of processor time a block, in its median turn, and all its outputs."""
     times: dict[str, list[float]] = {name: [] for name in steps}
-    outputs = {}
+    outputs: dict[str, list] = {name: [] for name in steps}
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-        for start in range(0, len(blocks), _TURN):
+        for end in range(_TURN, len(blocks) + 1, _TURN):
             for name, step in steps.items():
-                for block in blocks[start : start + _TURN]:
-                    before = time.perf_counter_ns()
-                    outputs[name] = step(block)
-                    times[name].append((time.perf_counter_ns() - before) / 1000)
-    return {name: np.array(found[_WARM:]) for name, found in times.items()}, outputs
+                before = time.thread_time_ns()
+                outputs[name] += map(step, blocks[end - _TURN : end])
+                times[name].append((time.thread_time_ns() - before) / 1000 / _TURN)
+    return {name: statistics.median(found[1:]) for name, found in times.items()}, outputs
 
 
 def engines(name: str, work: Workload) -> list:
     model = work.model
-    steps = {kind: model.engine(kind).step for kind in ("onnx", "fixed")}
-    steps |= {"scipy": scipy_pipeline(model.pipeline), "bare": scipy_pipeline(model.pipeline, bare=True)}
-    steps["brainflow"] = brainflow_step(len(model.card.channels), model.card.rate_hz)
-    steps["pyriemann"] = tangent_space_step(work.samples_uv, model.card.rate_hz)
+    steps = {kind: model.engine(kind).step for kind in ("native", "onnx", "fixed")}
+    steps |= {"numpy": peer(model.pipeline), "scipy": peer(model.pipeline, scipy_stage)}
     times, outputs = race(steps, work.blocks)
-    for peer in ("scipy", "bare"):
-        np.testing.assert_allclose(
-            outputs[peer], outputs["onnx"], atol=1e-4, err_msg=f"{peer} is another pipeline"
-        )
-    median = {key: np.median(found) for key, found in times.items()}
-    spread = [
-        f"{median[key]:.0f} / {np.quantile(times[key], 0.99):.0f}" for key in ("onnx", "fixed", "scipy")
-    ]
-    ratios = [median["scipy"] / median["fixed"], *(median[key] / median["onnx"] for key in list(steps)[3:])]
-    ratios = [f"{ratio:.1f}" for ratio in (median["scipy"] / median["onnx"], *ratios)]
-    size_kib = len(model.files["params.bin"]) / 1024
-    return [name, len(model.card.channels), *spread, *ratios, f"{size_kib:.0f}"]
+    np.testing.assert_equal(outputs["native"], outputs["fixed"])
+    for other in ("numpy", "scipy"):
+        found, expected = outputs[other][-_TURN:], outputs["onnx"][-_TURN:]
+        np.testing.assert_allclose(found, expected, atol=1e-4, err_msg=f"{other} is another pipeline")
+    native = times.pop("native")
+    others = (f"{times[other] / native:.1f}" for other in ("numpy", "onnx", "fixed", "scipy"))
+    return [name, len(model.card.channels), f"{native:.1f}", *others]
+
+
+def other_models(work: Workload) -> list[list]:
+    card = work.model.card
+    steps = {
+        "native": work.model.engine("native").step,
+        "BrainFlow's band powers and built-in classifier": brainflow_step(len(card.channels), card.rate_hz),
+        "pyRiemann's tangent space and logistic regression": tangent_space_step(
+            work.samples_uv, card.rate_hz
+        ),
+    }
+    times = race(steps, work.blocks[: 5 * _TURN])[0]
+    native = times.pop("native")
+    return [[name, f"{spent / native:.0f}"] for name, spent in times.items()]
 
 
 def whole_path(work: Workload) -> list[list]:
-    """Cyton+Daisy bytes to the line. Only ours checks the frame counters and the signal's quality."""
+    """Cyton+Daisy bytes to the line. Only ours checks the frame counters and the signal."""
     model, board = work.model, amplifiers.get("cyton-daisy")
     capture, size, frame = board.encode(work.samples_uv), 66 * model.card.hop, 33
     start = len(capture) - 66 * work.samples_uv.shape[1]  # frames before the first whole sample
@@ -71,21 +79,24 @@ def whole_path(work: Workload) -> list[list]:
             d.to_json() for chunk in decoder.feed(data) for d in stream.push(chunk.samples_uv)
         ]
 
-    pipeline, classes = scipy_pipeline(model.pipeline), model.card.classes
+    pipeline, classes = peer(model.pipeline), model.card.classes
 
     def theirs(data: bytes) -> list[str]:
         halves = frame_by_frame(data, frame, 8, board.uv_per_count)
         p = pipeline(np.vstack([halves[:, 1::2], halves[:, ::2]]))
         return [json.dumps({"label": classes[p.argmax()], "p": dict(zip(classes, p.tolist(), strict=True))})]
 
-    times, outputs = race({"onnx": ours("onnx"), "fixed": ours("fixed"), "peer": theirs}, blocks)
-    last = {name: list(json.loads(lines[-1])["p"].values()) for name, lines in outputs.items()}
-    np.testing.assert_allclose(last["onnx"], last["peer"], atol=0.01)
-    peer = np.median(times["peer"])
-    return [
-        [name, f"{np.median(found):.0f} / {np.quantile(found, 0.99):.0f}", f"{peer / np.median(found):.1f}"]
-        for name, found in times.items()
-    ]
+    front = FrontEnd.of(model.card, model.pipeline, board.rails_uv)
+    decoded = iter(
+        np.split(board.quantise(work.samples_uv)[:, : len(blocks) * model.card.hop], len(blocks), axis=1)
+    )
+    steps = {kind: ours(kind) for kind in ("native", "onnx", "fixed")}
+    steps["the front end alone"] = lambda _: list(front.push(next(decoded)))
+    steps["numpy, with no checks"] = theirs
+    times, outputs = race(steps, blocks)
+    states = [json.loads(line)["state"] for lines in outputs["native"] for line in lines]
+    assert states.count("ok") > 0.9 * len(states), "refused blocks would be timed in place of decisions"
+    return [[name, f"{spent:.0f}", f"{spent / times['onnx']:.2f}"] for name, spent in times.items()]
 
 
 def growth_in_channels(work: Workload, folder: Path) -> list[list]:
@@ -99,12 +110,5 @@ def growth_in_channels(work: Workload, folder: Path) -> list[list]:
     card = replace(model.card, channels=tuple(f"#{index}" for index in range(copies * count)))
     wide_uv = np.tile(work.samples_uv, (copies, 1))
     wide = Workload(export_model(folder / "wide", pipeline, card, [wide_uv]), wide_uv)
-    rows = []
-    for kind in ("onnx", "fixed"):
-        usual, tenfold = (
-            np.median(race({"": w.model.engine(kind).step}, w.blocks)[0][""]) for w in (work, wide)
-        )
-        rows.append(
-            [f"time a decision, {kind}, {count} to {copies * count} channels", f"{tenfold / usual:.1f}"]
-        )
-    return rows
+    usual, tenfold = (race({"": w.model.engine("native").step}, w.blocks)[0][""] for w in (work, wide))
+    return [[f"time of a step, {count} to {copies * count} channels", f"{tenfold / usual:.1f}"]]

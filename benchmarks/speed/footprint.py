@@ -1,4 +1,4 @@
-"""Whole processes: start-up, peak memory, CPU at true speed, growth with duration, and installed size."""
+"""Whole processes: start-up, peak memory, growth with duration, and installed size."""
 
 import importlib.metadata
 import json
@@ -9,14 +9,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from benchmarks.speed.workloads import Workload
 from firmware_bridge import amplifiers
-from firmware_bridge.emulator import Emulator
 
-_REPEATS = 7
-_LIVE_DECISIONS = 60
+_REPEATS = 3
 _ROOT = Path(__file__).resolve().parents[2]
 _LAYOUT = """
 format = 1
@@ -69,53 +66,22 @@ def _run(work: Workload, folder: Path, copies: int = 1) -> list[object]:
 def start_and_memory(work: Workload, folder: Path) -> list[list]:
     peer_s, _, peer_mb = _launch("-c", "import scipy.signal, sklearn.svm; print()")
     rows = [["import scipy.signal, sklearn.svm", f"{peer_s:.2f}", "1", f"{peer_mb:.0f}"]]
-    for kind in ("onnx", "fixed"):
+    for kind in ("native", "onnx", "fixed"):
         ready_s, _, peak_mb = _launch(*_run(work, folder), "--engine", kind)
         rows.append([f"run, {kind}", f"{ready_s:.2f}", f"{ready_s / peer_s:.2f}", f"{peak_mb:.0f}"])
     return rows
 
 
 def growth_in_duration(work: Workload, folder: Path) -> list[list]:
-    usual, tenfold = (_launch(*_run(work, folder, copies), repeats=3) for copies in (5, 50))
-    minutes = 5 * work.samples_uv.shape[1] / work.model.card.rate_hz / 60
+    usual, tenfold = (
+        _launch(*_run(work, folder, copies), "--engine", "native", repeats=1) for copies in (3, 30)
+    )
+    minutes = 3 * work.samples_uv.shape[1] / work.model.card.rate_hz / 60
     span = f"{minutes:.0f} to {10 * minutes:.0f} minutes"
     return [
         [f"time of `run` after start-up, {span}", f"{(tenfold[1] - tenfold[0]) / (usual[1] - usual[0]):.1f}"],
         [f"peak memory of `run`, {span}", f"{tenfold[2] / usual[2]:.2f}"],
     ]
-
-
-def at_true_speed(work: Workload, kind: str) -> list:
-    board = amplifiers.get(work.model.card.device)
-    with Emulator(board, work.samples_uv) as emulator:
-        command = [
-            sys.executable,
-            "-m",
-            "icaedge",
-            "run",
-            work.model.path,
-            "--port",
-            emulator.port,
-            "--engine",
-            kind,
-        ]
-        with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-
-            def spent(decisions: int) -> tuple[float, float, int]:
-                line = [json.loads(child.stdout.readline()) for _ in range(decisions)][-1]
-                tasks = [
-                    path.read_text().split() for path in Path(f"/proc/{child.pid}/task").glob("*/schedstat")
-                ]
-                return (
-                    line["t"],
-                    sum(int(task[0]) for task in tasks) / 1e9,
-                    sum(int(task[2]) for task in tasks),
-                )
-
-            start, end = spent(10), spent(_LIVE_DECISIONS)
-            child.terminate()
-    seconds, cpu_s, wakes = (after - before for before, after in zip(start, end, strict=True))
-    return [kind, f"{100 * cpu_s / seconds:.2f}", f"{wakes / seconds:.0f}"]
 
 
 def installed_sizes() -> list[list]:
@@ -131,7 +97,7 @@ def installed_sizes() -> list[list]:
     light = ours + megabytes("numpy", "pyserial", "click")
     return [
         ["icaedge itself, with the ready models", f"{ours:.0f}"],
-        ["with numpy, pyserial and click (fixed engine)", f"{light:.0f}"],
+        ["with numpy, pyserial and click (native and fixed engines)", f"{light:.0f}"],
         [
             "and onnxruntime",
             f"{light + megabytes('onnxruntime', 'protobuf', 'flatbuffers', 'packaging'):.0f}",

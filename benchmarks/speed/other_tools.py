@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from benchmarks.speed.scipy_peer import Step, sliding, stateful_filter
+from benchmarks.speed.numpy_peer import Step, sliding
+from benchmarks.speed.scipy_peer import stateful_filter
 
 WINDOW_S = 3
 
@@ -19,7 +20,7 @@ def brainflow_step(channels: int, rate_hz: float) -> Step:
         BrainFlowModelParams(BrainFlowMetrics.RESTFULNESS, BrainFlowClassifiers.DEFAULT_CLASSIFIER)
     )
     model.prepare()
-    window, rows = sliding(round(6 * rate_hz)), list(range(channels))
+    window, rows = sliding(channels, round(6 * rate_hz)), list(range(channels))
 
     def step(block_uv: np.ndarray) -> np.ndarray:
         samples = np.ascontiguousarray(window(block_uv))
@@ -36,9 +37,11 @@ def tangent_space_step(samples_uv: np.ndarray, rate_hz: float) -> Step:
     from sklearn.pipeline import make_pipeline
 
     sos, length = signal.butter(4, (8, 30), "bandpass", fs=rate_hz, output="sos"), round(WINDOW_S * rate_hz)
-    epochs = np.array(np.split(stateful_filter(sos)(samples_uv[:, : 12 * length]), 12, axis=1))
+    epochs = np.array(
+        np.split(stateful_filter(sos, len(samples_uv))(samples_uv[:, : 12 * length]), 12, axis=1)
+    )
     model = make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression()).fit(
         epochs, np.arange(12) % 2
     )
-    band_pass, window = stateful_filter(sos), sliding(length)
+    band_pass, window = stateful_filter(sos, len(samples_uv)), sliding(len(samples_uv), length)
     return lambda block_uv: model.predict_proba(window(band_pass(block_uv))[None])

@@ -3,13 +3,14 @@
 import os
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import mne
 import numpy as np
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
 import icaedge
@@ -17,6 +18,9 @@ from benchmarks import data
 from firmware_bridge import amplifiers
 from firmware_bridge.support.electrodes import canonical
 from trainer.data.head_model import beneath, dipole_maps
+from trainer.ica.unmixing import MAX_SAMPLES
+from trainer.methods.ensemble.classifiers import SVM_SAMPLES
+from trainer.methods.ensemble.people import ICA_ITERATIONS
 
 REGIONS = ("Fz", "Cz", "C3", "Pz", "Oz")
 
@@ -30,16 +34,19 @@ def _ours(files: list[Path], out: Path) -> None:
 
 
 def _theirs(files: list[Path]) -> None:
-    """One ICA a person, each template's best component, its spectra, then LDA and a calibrated SVM a member."""
+    """One ICA a person, each template's best component, its spectra, then LDA and a calibrated SVM a member.
+
+    It gets our caps: on ICA's iterations and samples, and on the windows that an SVM is fitted to.
+    """
     board = amplifiers.get("cyton-daisy")
     templates = dipole_maps(board.positions, np.array([beneath(name, 0.7) for name in REGIONS]))
     features, labels = [], []
     for pair in zip(files[::2], files[1::2], strict=True):
         raws = [mne.io.read_raw_edf(path).rename_channels(canonical).pick(board.positions) for path in pair]
         raws = [raw.load_data().resample(board.rate_hz).filter(1, 40) for raw in raws]
-        ica = mne.preprocessing.ICA(method="picard", random_state=0).fit(
-            mne.concatenate_raws([r.copy() for r in raws])
-        )
+        joined = mne.concatenate_raws([raw.copy() for raw in raws])
+        ica = mne.preprocessing.ICA(method="picard", max_iter=ICA_ITERATIONS, random_state=0)
+        ica.fit(joined, stop=int(min(joined.n_times, MAX_SAMPLES)))
         matches = np.abs(
             np.corrcoef(templates, ica.get_components().T)[: len(REGIONS), len(REGIONS) :]
         ).argmax(axis=1)
@@ -50,22 +57,19 @@ def _theirs(files: list[Path]) -> None:
             spectra = mne.time_frequency.psd_array_welch(sources, board.rate_hz, 1, 30, 128, 32, 64)[0]
             features.append(np.log(spectra + 1e-12))
             labels += [label] * len(spectra)
+    few = np.random.default_rng(0).permutation(len(labels))[:SVM_SAMPLES]
     for member in np.concatenate(features).transpose(1, 0, 2):
-        make_pipeline(LinearDiscriminantAnalysis(), CalibratedClassifierCV(SVC(), ensemble=False)).fit(
-            member, labels
-        )
+        scores = LinearDiscriminantAnalysis().fit_transform(member, labels)
+        CalibratedClassifierCV(SVC(), ensemble=False).fit(scores[few], np.array(labels)[few])
 
 
 def against_mne(folder: Path) -> list[list]:
     files, seconds = sorted((data.folder() / "eegmat").glob("*.edf")), {}
     mne.set_log_level("ERROR")
-    for name, job in {
-        "icaedge": lambda: _ours(files, folder / "eegmat"),
-        "MNE": lambda: _theirs(files),
-    }.items():
-        for _ in range(2):  # the first time pays for imports
-            with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:  # no ICA from an earlier run
-                start = time.perf_counter()
-                job()
-                seconds[name] = time.perf_counter() - start
-    return [[name, f"{spent:.1f}", f"{seconds['MNE'] / spent:.1f}"] for name, spent in seconds.items()]
+    for name, job in {"icaedge": partial(_ours, out=folder / "eegmat"), "MNE": _theirs}.items():
+        for some in (files[:4], files):  # the first two people pay for the imports
+            with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, XDG_CACHE_HOME=cache):
+                start = time.process_time()
+                job(some)
+                seconds[name] = time.process_time() - start
+    return [[name, f"{spent:.1f}", f"{spent / seconds['MNE']:.1f}"] for name, spent in seconds.items()]

@@ -62,10 +62,11 @@ def build_for_vectors(folder, name):
     return [*emulator.split(), folder / "harness"]
 
 
-def build_for_m4(folder):
+def build_for_m4(folder, kernel=KERNEL):
     need("arm-none-eabi-gcc", "qemu-system-arm")
     link = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-o", folder / "harness.elf"]
-    call("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, "-I", KERNEL, *SOURCES, _HARNESS, *link)
+    sources = [kernel / source.name for source in SOURCES]
+    call("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, "-I", kernel, *sources, _HARNESS, *link)
     return [*_QEMU.split(), folder / "harness.elf"]
 
 
