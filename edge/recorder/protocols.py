@@ -107,15 +107,17 @@ class _Probe:
         self.length = math.inf if plan.seconds is None else round(plan.seconds * rate_hz)
         self._random, self._rate_hz = random.Random(plan.seed), rate_hz
         self._asked: Position | None = None
+        self._briefed = False
         self.due: float = self._wait()
 
     def turn(self, now: Position) -> Turn:
         asked = self._asked
         if asked is None:
             if now.stored < self.due:
-                return Turn()
+                briefed, self._briefed = self._briefed, True
+                return Turn(cue="" if briefed else "WAIT: at each beep, press any key or the button at once")
             self._asked, self.due = now, math.inf
-            return Turn([Mark(marks.STIMULUS, now.live)], "NOW", sound=True)
+            return Turn([Mark(marks.STIMULUS, now.live)], "PRESS: any key, or the button", sound=True)
         answers_s = [time_s - asked.time_s for time_s in now.presses_s if time_s >= asked.time_s]
         if not answers_s and now.time_s - asked.time_s < _PROBE_TIMEOUT_S:
             return Turn()
@@ -147,7 +149,7 @@ def _eyes(plan: Plan, rate_hz: float) -> Script:
 
     def steps() -> Iterator[_Step]:
         while True:
-            for label, cue in (("open", "Eyes OPEN"), ("closed", "Eyes CLOSED, until the next beep")):
+            for label, cue in (("open", "Eyes OPEN"), ("closed", "Eyes CLOSED: until the next beep")):
                 yield _Step(_EYES_REACT_S, cue, sound=True)
                 yield _Step(block_s - _EYES_REACT_S, label=label)
 
@@ -165,7 +167,7 @@ def _tasks(plan: Plan, rate_hz: float) -> Script:
             waiting = waiting or deque(order.sample(plan.classes, len(plan.classes)))
             name = waiting.popleft()
             yield _Step(_PREPARE_S, "relax")
-            yield _Step(_REACT_S, f">>> {name}", sound=True)
+            yield _Step(_REACT_S, name, sound=True)
             yield _Step(block_s - _REACT_S, label=name)
 
     return _Cued(steps(), plan.seconds or 20 * len(plan.classes) * (_PREPARE_S + block_s), rate_hz)

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from typing import Any, Self
 
+from edge.recorder.lettering import large
 from firmware_bridge.support.pins import opening_pins
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ class Wearer:
         self._live = sys.stderr.isatty()
         self._presses: deque[float] = deque(maxlen=1000)
         self._status = ""
+        self._filled = False
         self._buzzer: Any = None
         self._leaving = threading.Event()
         self._undo = contextlib.ExitStack()
@@ -51,10 +53,18 @@ class Wearer:
         return [self._presses.popleft() for _ in range(len(self._presses))]
 
     def cue(self, text: str, sound: bool = False) -> None:
+        """On a terminal, a short cue fills the screen, as far as its first colon."""
         if sound and self._buzzer:
             self._buzzer.beep(_BEEP_S, 0, n=1)
         if self._live:
-            self._draw(("\a" if sound else "") + text.ljust(len(self._status)) + "\n" + self._status)
+            columns, rows = shutil.get_terminal_size()
+            dot = "█" if sys.stderr.encoding.lower().startswith("utf") else "#"
+            lines = large(text.partition(":")[0], columns - 1, rows - 2, dot)
+            if lines or self._filled:  # the last large cue must scroll out of sight
+                lines = [""] * (rows - 1 - len(lines)) + lines
+            self._filled = any(lines)
+            blank = " " * len(self._status) + "\r"
+            self._draw(("\a" if sound else "") + blank + "\n".join([*lines, text, self._status]))
         else:
             log.info("%s", text)
 

@@ -1,0 +1,47 @@
+import io
+import os
+import shutil
+import sys
+
+import pytest
+
+from edge.recorder.lettering import large
+from edge.recorder.protocols import PROTOCOLS, Plan, Position
+from edge.recorder.wearer import Wearer
+
+
+class Terminal(io.StringIO):
+    encoding = "ascii"
+
+    def isatty(self):
+        return True
+
+
+def test_letters_are_drawn_as_large_as_fits_or_not_at_all():
+    assert large("hi", 16, 6) == [
+        "##  ##  ######",
+        "##  ##    ##",
+        "######    ##",
+        "##  ##    ##",
+        "##  ##  ######",
+        "",
+    ]
+    assert len(large("hi", 79, 22)) == 18
+    assert large("hi", 15, 99) == large("hi", 99, 5) == large("左", 99, 99) == large("", 99, 99) == []
+
+
+@pytest.mark.parametrize(("columns", "rows"), [(80, 24), (56, 12)])
+def test_the_probe_says_what_to_do_and_one_cue_fills_the_screen(monkeypatch, columns, rows):
+    monkeypatch.setattr(shutil, "get_terminal_size", lambda: os.terminal_size((columns, rows)))
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    probe, wearer = PROTOCOLS["reaction"](Plan(seed=0), 250), Wearer()
+    for now, word in (
+        (Position(1, 1, 0.0), "WAIT"),
+        (Position(2500, 2500, 10.0), "PRESS"),
+        (Position(2600, 2600, 10.4, [10.25]), "0.25 s"),
+    ):
+        wearer.cue(*probe.turn(now)[1:])
+        screen = terminal.getvalue().replace("\a", "").replace("\r", "").split("\n")[-rows:]
+        drawn = [line for line in screen if "#" in line]
+        assert drawn == list(filter(None, large(word, columns - 1, rows - 2))) != []
+        assert word == "0.25 s" or "any key" in screen[-2]
