@@ -31,9 +31,11 @@ CASES = ("all outputs working", "broker, browsers and standard output stalled", 
 class Flipping(AlarmPolicy):
     _flipped = False
 
-    def update(self, t, state, risk):
-        super().update(t, state, risk)
+    def follow(self, decision, alarm_classes):
         self._flipped = not self._flipped
+
+    @property
+    def level(self):
         return WARNING if self._flipped else NONE
 
 
@@ -77,7 +79,7 @@ def delays_ms(case, folder, model, counts, seconds):
         config, broker = stack.enter_context(cabin.every_output(folder, model, ours.recv()))
         stack.enter_context(standard_output(case))
         monitor = stack.enter_context(contextlib.closing(Monitor(config)))
-        monitor.policy = Flipping(monitor.policy.settings)
+        monitor.panel.policies = {name: Flipping() for name in monitor.panel.policies}
         stack.enter_context(cabin.browser(monitor.outputs["page"].url, stalled=8 if case == CASES[1] else 0))
         if case == CASES[1]:
             cabin.freeze(broker)

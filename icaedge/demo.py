@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from edge.monitor import Config, PageSettings, run_monitor
-from edge.monitor.outputs.base import Output, Report
+from edge.monitor.outputs.base import Output
+from edge.monitor.report import Report
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from trainer.export import check_destination

@@ -14,8 +14,8 @@ import numpy as np
 from edge.deploy.system_checks import FAIL, OK, WARN, CheckResult, check_ports, check_power
 from edge.engines.onnx_probe import NOT_INSTALLED, onnxruntime_fault
 from edge.monitor.config import Config
+from edge.monitor.lineup import model_folders, prepare
 from edge.monitor.outputs.trip import TripSettings
-from edge.monitor.reload import prepare
 from edge.streaming.model import Model, load
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.transport.discovery import list_ports
@@ -31,7 +31,7 @@ def examine(config: Config, from_file: bool) -> Iterator[CheckResult]:
     """`from_file`: the settings are a whole monitor's, and not just a model and a port."""
     yield from _rivals()
     yield _engine()
-    if config.model is None:
+    if not config.models:
         yield CheckResult(
             "model", WARN, "none is deployed or named", "deploy one, or run `icaedge doctor MODEL`"
         )
@@ -68,24 +68,27 @@ def _engine() -> CheckResult:
 
 
 def _model(config: Config, from_file: bool) -> Iterator[CheckResult]:
-    try:
-        model = load(str(config.model))
-        kind = model.engine(config.engine).kind
-    except InputError as error:
-        yield CheckResult("model", FAIL, str(error))
-        return
-    yield CheckResult(
-        "model", OK, f"{model.path.name} ({model.card.method}) passes its self-test on the {kind} engine"
-    )
-    yield headroom(model, kind)
+    for folder in model_folders(config.models):
+        try:
+            model = load(str(folder))
+            kind = model.engine(config.engine).kind
+        except InputError as error:
+            yield CheckResult("model", FAIL, str(error))
+            return
+        yield CheckResult(
+            "model", OK, f"{model.name} ({model.card.method}) passes its self-test on the {kind} engine"
+        )
+        yield headroom(model, kind)
     if from_file:
         try:
-            prepared = prepare(config)
+            lineup = prepare(config)
         except InputError as error:
             yield CheckResult("settings", FAIL, str(error))
         else:
-            detail = prepared.notice or f"the model fits the settings and the {prepared.setup.amplifier.name}"
-            yield CheckResult("settings", WARN if prepared.notice else OK, detail)
+            fits = f"the settings and the {lineup.setup.amplifier.name} fit {lineup.setup.name}"
+            yield CheckResult(
+                "settings", WARN if lineup.notices else OK, ". Also, ".join(lineup.notices) or fits
+            )
 
 
 def headroom(model: Model, kind: str) -> CheckResult:

@@ -9,29 +9,31 @@ from typing import Any
 
 from edge.engines.choice import EngineName
 from edge.frontend import Limits
-from edge.monitor.alarm import AlarmSettings
+from edge.model.card import Card
+from edge.monitor.alarm import AlarmSettings, settings_for
 from edge.monitor.outputs.base import Controls, Output
 from edge.monitor.outputs.can_bus import CanBus, CanSettings
 from edge.monitor.outputs.gpio import Gpio, GpioSettings
 from edge.monitor.outputs.mqtt import Mqtt, MqttSettings
 from edge.monitor.outputs.page.access import PageSettings
-from edge.monitor.outputs.page.server import Page
+from edge.monitor.outputs.page.live import Page
 from edge.monitor.outputs.trip import Trip, TripSettings
-from edge.sources.connection import Connection
+from edge.sources.connection import Connection, scheme_of
 from edge.streaming.dwell import DwellTrigger
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build, read_toml
 
 FORMAT = 1
+MOST_MODELS = 4
 
 
 @dataclass(frozen=True)
 class Config:
-    model: Path | None = None  # a folder, or the name of a ready model
+    model: Path | tuple[Path, ...] | None = None  # each a folder, or the name of a ready model
     port: str | None = None
     device: str | None = None
     engine: EngineName | None = None
-    profile: str | None = None
+    profile: str | tuple[str, ...] | None = None  # each serves the model that it was made for
     adapt: bool = False
     allow_simulated: bool = False
     alarm_classes: tuple[str, ...] | None = None  # in place of the model's own
@@ -39,7 +41,7 @@ class Config:
     dwell_s: float | None = None
     stdout: bool = True
     amplifier: dict[str, Any] = field(default_factory=dict)
-    alarm: AlarmSettings = field(default_factory=AlarmSettings)
+    alarm: dict[str, Any] = field(default_factory=dict)  # `AlarmSettings`, and tables of them by model name
     quality: Limits = field(default_factory=Limits)
     # The table of outputs: a new kind is one file and one row. The buzzer comes first, and so is told first.
     gpio: GpioSettings | None = field(default=None, metadata={"output": Gpio})
@@ -53,10 +55,50 @@ class Config:
         DwellTrigger(self.threshold or 0.0, self.dwell_s or 0.0)
         if "device" in self.amplifier:
             raise InputError("device belongs at the top of the file, not under [amplifier]")
+        if len(self.models) > MOST_MODELS:
+            raise InputError(f"{len(self.models)} models are named, and a monitor runs at most {MOST_MODELS}")
+        for name in ("", *self.alarm_tables):
+            self.alarm_for(name, None)
+
+    @property
+    def models(self) -> tuple[Path, ...]:
+        return _several(self.model)
+
+    @property
+    def profiles(self) -> tuple[str, ...]:
+        return _several(self.profile)
+
+    @property
+    def alarm_tables(self) -> dict[str, dict[str, Any]]:
+        return {name: table for name, table in self.alarm.items() if isinstance(table, dict)}
+
+    def alarm_for(self, name: str, card: Card | None) -> AlarmSettings:
+        """[alarm.NAME] comes before [alarm], and that before the model's own settings."""
+        tables = self.alarm_tables
+        shared = {key: value for key, value in self.alarm.items() if key not in tables}
+        return settings_for(card, shared, tables.get(name, {}))
 
     @property
     def connection(self) -> Connection:
-        return Connection(self.port, None, self.device, self.amplifier)
+        taken = (self.can.channel,) if self.can and self.can.interface != "socketcan" else ()
+        return Connection(self.port, None, self.device, self.amplifier, taken)
+
+    def overridden(
+        self, page: bool, page_port: int | None, trip: Path | None, trip_eeg: bool, **flags: Any
+    ) -> "Config":
+        """With the command line's flags laid over it. One that is None or False was not given."""
+        changes = {name: value for name, value in flags.items() if value is not None and value is not False}
+        if page or page_port is not None:
+            shown = self.page or PageSettings()
+            changes["page"] = shown if page_port is None else dataclasses.replace(shown, port=page_port)
+        if trip or trip_eeg:
+            logged = self.trip or (TripSettings(trip) if trip else None)
+            if logged is None:
+                raise InputError("--trip-eeg needs --trip DIR")
+            changes["trip"] = dataclasses.replace(
+                logged, folder=trip or logged.folder, eeg=trip_eeg or logged.eeg
+            )
+        return dataclasses.replace(self, **changes)
 
     def outputs(self) -> dict[str, tuple[Callable[[Any, Controls], Output], Any]]:
         """The class and the settings of each output that is on."""
@@ -64,6 +106,10 @@ class Config:
             row for row in dataclasses.fields(self) if row.metadata and getattr(self, row.name) is not None
         ]
         return {row.name: (row.metadata["output"], getattr(self, row.name)) for row in rows}
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,) if value else ()
 
 
 def read_config(path: Path | str) -> Config:
@@ -86,11 +132,14 @@ def _anchored(config: Config, folder: Path) -> Config:
         """A bare word may name a ready model, a profile or a port, so it is a path only if it is there."""
         if value is None:
             return None
+        if isinstance(value, tuple):
+            return tuple(map(place, value))
         found = folder / os.path.expanduser(value)
         is_path = os.path.lexists(found) or len(Path(value).parts) > 1 or str(value).startswith(".")
         return type(value)(found) if is_path else value
 
-    changes = {name: place(getattr(config, name)) for name in ("model", "port", "profile")}
+    placed = ("model", "profile") if scheme_of(config.port) else ("model", "profile", "port")
+    changes = {name: place(getattr(config, name)) for name in placed}
     if config.device and config.device.lower().endswith(".toml"):
         changes["device"] = str(folder / os.path.expanduser(config.device))
     for name, (_, settings) in config.outputs().items():

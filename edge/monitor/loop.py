@@ -1,21 +1,24 @@
 """The decision loop."""
 
 import contextlib
-import dataclasses
 import logging
 import math
 import threading
 import time
 from collections.abc import Callable, Mapping
 
-from edge.monitor.alarm import AlarmPolicy, risk
+from edge.model.profile import Profile
 from edge.monitor.config import Config
+from edge.monitor.lineup import Lineup
+from edge.monitor.memory import Memory, monitor_id
 from edge.monitor.messages import queued_messages
-from edge.monitor.outputs.base import Controls, Output, Report, breakdown
+from edge.monitor.outputs.base import Controls, Output
 from edge.monitor.outputs.dispatch import Dispatcher
-from edge.monitor.outputs.page.server import Page
+from edge.monitor.outputs.page.live import Page
 from edge.monitor.outputs.stdout import Stdout
-from edge.monitor.reload import ModelWatcher, Prepared
+from edge.monitor.panel import AlarmPanel
+from edge.monitor.reload import ModelWatcher
+from edge.monitor.report import Report, breakdown
 from edge.monitor.watchdog import Watchdog
 from edge.sources.base import Source
 from edge.streaming.runner import Runner
@@ -29,7 +32,7 @@ _LAST_SIGNAL_S = 3.5  # two of the buzzer's chirps
 
 
 class Monitor:
-    """Opens the model, then the outputs, then the port. Call `turn` in a loop, and `close` at the end."""
+    """Opens the models, then the outputs, then the port. Call `turn` in a loop, and `close` at the end."""
 
     def __init__(
         self,
@@ -42,21 +45,25 @@ class Monitor:
             raise InputError('no port is named; pass --port, or put port = "..." in the file')
         self._acknowledged = threading.Event()
         self.controls = Controls(self._acknowledged.set)
-        self._config = config
-        self.policy = AlarmPolicy(config.alarm)
+        self.panel = AlarmPanel()
         self._watchdog = Watchdog()
         self._latest: Report | None = None
-        self._status: tuple[str, str] | None = None
+        self._status = ""
+        self._failed = False
         with contextlib.ExitStack() as opened:
-            self._models = ModelWatcher(config, self.controls.problems)
-            first, amplifier = self._models.ready.pop(), self._models.amplifier
+            self._memory = Memory(monitor_id(config.port, config.models), self.controls.problems)
+            opened.callback(self._memory.close)
+            self._models = ModelWatcher(config, self.controls.problems, self._memory.baselines)
+            first = self._models.ready.pop()
             self.outputs = _open_outputs(config, self.controls) | dict(extra_outputs or {})
             self._dispatcher = Dispatcher(self.outputs, self.controls.problems)
             opened.callback(self._dispatcher.close)
             self._begin(first)
+            self.panel.inherit(self._memory.standing)
+            amplifier = first.setup.amplifier
             source = open_source(amplifier) if open_source else config.connection.open(amplifier, True)
             opened.callback(source.close)
-            self.runner = Runner(source, [first.stream], clock)
+            self.runner = Runner(source, first.streams, clock)
             self._models.start()
             opened.callback(self._models.close)
             self._opened = opened.pop_all()
@@ -66,50 +73,59 @@ class Monitor:
         """Wait for a block, for half a second at most, and tell the outputs what came of it."""
         if self._models.ready:
             successor = self._models.ready.pop()
-            self.runner.switch([successor.stream])
+            self.runner.switch(successor.streams)
             self._begin(successor)
-            log.info("took up the new model %s", successor.setup.model)
+            log.info("took up %s", successor.setup.name)
         decisions = self.runner.turn()
         if self._acknowledged.is_set():
             self._acknowledged.clear()
-            self.policy.acknowledge()
+            self.panel.acknowledge()
         reports = []
         for decision in decisions:
-            danger = risk(decision, self._alarm_classes)
-            level = self.policy.update(decision.t, decision.state, danger)
-            self._latest = Report(decision, level, danger if self._alarm_classes else None, self.policy.muted)
+            self._latest = self.panel.update(decision)
+            if self._memory.due(standing := self.panel.standing):
+                self._memory.keep(standing, self._baselines())
             self._dispatcher.send(self._latest)
             reports.append(self._latest)
         for chunk in self.runner.chunks:
             self._dispatcher.samples(chunk.samples_uv, None if chunk.restarted else chunk.lost)
         self._watchdog.feed()
-        if reports and (status := (reports[-1].decision.state, reports[-1].alarm)) != self._status:
+        if reports and (status := _in_a_line(reports[-1])) != self._status:
             self._status = status
-            self._watchdog.status("state {}, alarm {}".format(*status))
+            self._watchdog.status(status)
         return reports
 
     def break_down(self, error: Exception) -> None:
         """Signal a fault for long enough to be noticed: once closed, the buzzer is as silent as when all is well."""
+        self._failed = True
         self._dispatcher.send(breakdown(self._latest, f"the monitor has failed: {error}"))
         time.sleep(_LAST_SIGNAL_S)
 
     def close(self) -> None:
+        """Unless it has broken down, this is a deliberate stop, and the next start begins afresh."""
         self._watchdog.stopping()
+        if not self._failed:
+            self._memory.forget()
         self._opened.close()
 
-    def _begin(self, prepared: Prepared) -> None:
-        self._alarm_classes = prepared.setup.alarm_classes
-        card, settings = prepared.model.card, self._config.alarm
-        # A model's own warm-up, however long, is no fault.
-        warm_up_s = (card.warmup_blocks + 2) * card.hop / card.rate_hz
-        self.policy.settings = dataclasses.replace(settings, blind_s=max(settings.blind_s, warm_up_s))
+    def _begin(self, lineup: Lineup) -> None:
+        self.panel.begin(lineup.setup.models)
         self.controls.problems.pop("model", None)
-        if prepared.notice:
-            self.controls.problems["model"] = prepared.notice
-            log.warning("%s", prepared.notice)
-        if prepared.setup.simulated:
+        if lineup.notices:
+            self.controls.problems["model"] = "\n".join(lineup.notices)
+        for notice in lineup.notices:
+            log.warning("%s", notice)
+        if lineup.setup.simulated:
             log.warning("this model was trained on simulated EEG: it says nothing about a real driver")
-        self._dispatcher.begin(prepared.setup)
+        self._dispatcher.begin(lineup.setup)
+
+    def _baselines(self) -> list[Profile]:
+        return self._memory.baselines
+
+
+def _in_a_line(report: Report) -> str:
+    marks = (", acknowledged" if report.acknowledged else "") + ("" if report.armed else ", unarmed")
+    return f"state {report.decision.state}, alarm {report.alarm}{marks}"
 
 
 def _open_outputs(config: Config, controls: Controls) -> dict[str, Output]:

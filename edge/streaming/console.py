@@ -35,7 +35,7 @@ class Console:
         self._stream = stream or sys.stdout
         self._terminal = self._stream is not None and self._stream.isatty()
         self._coloured = os.name == "posix" and not os.environ.get("NO_COLOR")
-        self._situation: tuple[Any, ...] | None = None
+        self._first: Mapping[str, Any] | None = None  # the line with which the present situation began
 
     def show(self, line: Mapping[str, Any]) -> None:
         if self._stream is None:
@@ -43,39 +43,58 @@ class Console:
         write_unbuffered(self._stream, self._redraw(line) if self._terminal else json.dumps(line) + "\n")
 
     def close(self) -> None:
-        if self._situation:
+        if self._first:
             with contextlib.suppress(OSError):
                 write_unbuffered(self._stream, "\n")
 
     def _redraw(self, line: Mapping[str, Any]) -> str:
-        """Overwrite the last line, unless the situation has changed: those lines stay as a history."""
-        situation = (line["state"], line["label"], line.get("alarm"), line.get("command"))
-        start = "\n" if self._situation not in (None, situation) else "\r"
-        self._situation = situation
+        """Overwrite the last line. When the situation changes, the line that began the old one stays as history."""
+        first = self._first
+        if first and _situation(first) == _situation(line):
+            return self._drawn(line)
+        self._first = line
+        return (self._drawn(first) + "\n" if first else "") + self._drawn(line)
+
+    def _drawn(self, line: Mapping[str, Any]) -> str:
         try:
             width = (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1
         except (OSError, ValueError):
             width = 79
         text = in_words(line)[:width].ljust(width)
-        colour = (
-            _COLOURS.get(line.get("alarm", ""))
-            if line["state"] == "ok" or line.get("alarm") != "none"
-            else None
-        )
-        return start + (f"\x1b[{colour}m{text}\x1b[0m" if colour and self._coloured else text)
+        watching = line.get("armed", True) and all(one["state"] == "ok" for one in _each_model(line))
+        colour = _COLOURS.get(line.get("alarm", "")) if watching or line.get("alarm") != "none" else None
+        return "\r" + (f"\x1b[{colour}m{text}\x1b[0m" if colour and self._coloured else text)
+
+
+def _each_model(line: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return list(line.get("models", {"": line}).values())
+
+
+def _situation(line: Mapping[str, Any]) -> list[Any]:
+    marks = [line.get(key) for key in ("alarm", "acknowledged", "escalation", "command")]
+    return [*marks, *((one["state"], one["label"]) for one in _each_model(line))]
 
 
 def in_words(line: Mapping[str, Any]) -> str:
     minutes, seconds = divmod(round(line["t"], 1), 60)
     parts = [f"{minutes:3.0f}:{seconds:04.1f}"]
     if line.get("alarm", "none") != "none":
-        parts.append(line["alarm"].upper())
-    if line["label"] is None:
-        parts += [line["state"].replace("_", " "), line.get("reason", "")]
-    else:
-        p = line["p"][line["label"]]
-        parts += [line["label"].ljust(max(map(len, line["p"]))), ("#" * round(p * _BAR)).ljust(_BAR, ".")]
-        parts.append(f"{p:4.0%}")
+        parts.append(line["alarm"].upper() + "!" * line.get("escalation", 0))
+    if line.get("acknowledged"):
+        parts.append("(acknowledged)")
+    if not line.get("armed", True):
+        parts.append("UNARMED")
+    models = _each_model(line)
+    bar = _BAR // len(models)
+    for one in models:
+        if one["label"] is not None:
+            p = one["p"][one["label"]]
+            parts += [one["label"].ljust(max(map(len, one["p"]))), ("#" * round(p * bar)).ljust(bar, ".")]
+            parts.append(f"{p:4.0%}")
+    if undecided := next((one for one in models if one["label"] is None), None):
+        parts += [undecided["state"].replace("_", " "), undecided.get("reason", "")]
+    elif "advice" in line:
+        parts.append(line["advice"])
     if "repaired" in line:
         parts.append(f"rebuilt: {', '.join(line['repaired'])}")
     if "command" in line:

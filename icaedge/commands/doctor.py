@@ -13,7 +13,7 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 
 
 @click.command()
-@click.argument("model", required=False, type=click.Path(path_type=Path))
+@click.argument("models", metavar="[MODEL...]", nargs=-1, type=click.Path(path_type=Path))
 @click.option(
     "--config",
     "config_path",
@@ -22,7 +22,7 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 )
 @click.option("--port", metavar="PORT", help="The port to check.  [default: the settings', or all USB ones]")
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
-def command(model: Path | None, config_path: Path | None, port: str | None, as_json: bool) -> int:
+def command(models: tuple[Path, ...], config_path: Path | None, port: str | None, as_json: bool) -> int:
     """Check that this device can run the monitor, and say how to mend what is wrong.
 
     MODEL defaults to the one in the settings, or else the deployed one. No port is opened, so this is safe
@@ -36,7 +36,7 @@ def command(model: Path | None, config_path: Path | None, port: str | None, as_j
         config_path = Path(DEFAULT_CONFIG)
     config = read_config(config_path) if config_path else Config()
     deployed = deployment_folder() / "current"
-    model = model or config.model or (deployed if os.path.lexists(deployed) else None)
+    model = models or config.model or (deployed if os.path.lexists(deployed) else None)
     findings = []
     for finding in examine(
         dataclasses.replace(config, model=model, port=port or config.port), bool(config_path)

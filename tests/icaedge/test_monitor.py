@@ -61,6 +61,28 @@ def test_the_file_sets_the_policy_and_flags_override_the_file(cli, model, tmp_pa
 
 
 @pytest.mark.slow
+def test_an_alarm_outlives_a_kill_but_not_a_deliberate_stop(model, tmp_path):
+    def run(drowsy, enough, stop):
+        with (
+            Emulator(CYTON, eeg(600, drowsy), speed=20, link=tmp_path / "tty") as board,
+            started("monitor", model, "--port", board.port, stdout=subprocess.PIPE) as process,
+        ):
+            lines = []
+            until(
+                lambda: lines.append(json.loads(process.stdout.readline())) or enough(lines[-1]), lambda: None
+            )
+            process.send_signal(stop)
+            process.communicate(timeout=60)
+        return lines
+
+    run((0, 600), lambda line: line["t"] > 40, signal.SIGKILL)
+    lines = run((15, 600), lambda line: line["t"] > 25, signal.SIGTERM)
+    assert [lines[0]["alarm"], lines[60]["alarm"], lines[-1]["alarm"]] == ["alarm", "none", "alarm"]
+    assert lines[-1]["escalation"] == 1
+    assert run((0, 0), bool, signal.SIGTERM)[0]["alarm"] != "alarm"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_the_trip_outlives_the_process(model, tmp_path, stop):
     with Emulator(CYTON, eeg(600), speed=4) as board:

@@ -2,48 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from edge.monitor.alarm import ALARM, FAULT
-from edge.streaming.decision import NO_SIGNAL, Decision
+from edge.monitor.panel import ModelSetup
+from edge.monitor.report import Report
 from firmware_bridge.amplifiers import Amplifier
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    """A decision with the alarm policy's answer to it."""
-
-    decision: Decision
-    alarm: str
-    risk: float | None = None
-    muted: bool = False  # a fault that the driver has acknowledged
-
-    def line(self) -> dict[str, Any]:
-        return self.decision.to_dict() | {"alarm": self.alarm}
-
-
-def breakdown(last: Report | None, reason: str) -> Report:
-    """What follows `last` when the monitor itself fails: a fault, unless an alarm stands."""
-    decision = Decision(last.decision.t if last else 0.0, NO_SIGNAL, reason=reason)
-    return Report(decision, ALARM if last and last.alarm == ALARM else FAULT)
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The model and the amplifier in use. `rows` are the amplifier's rows for the model's `channels`."""
+    """The models and the amplifier in use. `rows` are the amplifier's rows for the `channels` that they read."""
 
-    model: str
-    digest: str
-    method: str
-    simulated: bool
-    classes: tuple[str, ...]
-    alarm_classes: tuple[str, ...]
+    models: tuple[ModelSetup, ...]
     channels: tuple[str, ...]
     rows: tuple[int, ...]
     amplifier: Amplifier
-    raise_at: float
+
+    @property
+    def name(self) -> str:
+        return " and ".join(model.name for model in self.models)
+
+    @property
+    def simulated(self) -> bool:
+        return any(model.simulated for model in self.models)
 
 
 @dataclass(frozen=True)
@@ -66,7 +48,7 @@ class Output:
     wants_samples = False
 
     def begin(self, setup: Setup) -> None:
-        """Called before the first report, and again when the model changes."""
+        """Called before the first report, and again when a model changes."""
 
     def send(self, report: Report) -> None:
         """Called for each decision."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from edge.monitor.alarm import LEVELS
-from edge.monitor.outputs.base import Controls, Output, Report, Setup
+from edge.monitor.outputs.base import Controls, Output, Setup
+from edge.monitor.report import Report
 from edge.streaming.decision import STATES
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import choose
@@ -43,7 +44,7 @@ class CanBus(Output):
         self._numbers: dict[str | None, int] = {}
 
     def begin(self, setup: Setup) -> None:
-        self._numbers = {name: number for number, name in enumerate(setup.classes[:_ABSENT])}
+        self._numbers = {name: number for number, name in enumerate(setup.models[0].classes[:_ABSENT])}
 
     def send(self, report: Report) -> None:
         import can
@@ -80,7 +81,13 @@ class CanBus(Output):
                 _ABSENT if report.risk is None else round(100 * report.risk),
                 self._numbers.get(decision.label, _ABSENT),
                 self._numbers.get(decision.command, _ABSENT),
-                min(len(decision.bad_channels or ()), 255),
-                0,
+                min(len(report.bad_channels), 255),
+                flags(report),
             )
         )
+
+
+def flags(report: Report) -> int:
+    """The frame's last byte."""
+    bits = (report.watching, report.acknowledged, not report.armed, bool(report.repaired))
+    return sum(bit << place for place, bit in enumerate(bits)) | report.escalation << 4 | report.cause << 6

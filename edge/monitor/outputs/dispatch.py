@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.monitor.outputs.base import Output, Report, Setup, breakdown
+from edge.monitor.outputs.base import Output, Setup
+from edge.monitor.report import Report, breakdown
 
 log = logging.getLogger(__name__)
 

@@ -5,23 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from edge.monitor.alarm import ALARM, FAULT, NONE, WARNING
-from edge.monitor.outputs.base import Controls, Output, Report
-from edge.streaming.decision import OK
+from edge.monitor.outputs.base import Controls, Output
+from edge.monitor.report import Report
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.pins import opening_pins
 
-_STEADY, _DARK = (1.0, 0.0), (0.0, 1.0)
-_WAITING = "waiting"
-_MUTED = "muted"
-# Seconds on and off, for the buzzer and for the LED. The LED is steady only while the driver is watched.
-_PATTERNS = {
-    NONE: (_DARK, _STEADY),
-    _WAITING: (_DARK, (1.0, 1.0)),
-    WARNING: ((0.2, 0.8), (0.5, 0.5)),
-    ALARM: ((0.4, 0.1), (0.1, 0.1)),
-    FAULT: ((0.05, 2.95), (0.05, 0.95)),
-    _MUTED: (_DARK, (0.05, 0.95)),
-}
+Pattern = tuple[float, float]  # seconds on, and seconds off
+
+_STEADY, _OFF = (1.0, 0.0), (0.0, 1.0)
+_BUZZER = {WARNING: (0.2, 0.8), FAULT: (0.05, 2.95)}
+_ALARM_BUZZER = ((0.4, 0.1), (0.2, 0.04), (1.5, 0.04))  # by escalation
+_NOTICE_BEEPS = (0.1, 0.1, 3)
+_LED = {WARNING: (0.5, 0.5), ALARM: (0.1, 0.1), FAULT: (0.05, 0.95)}
+_ACKNOWLEDGED_LED, _UNARMED_LED, _WAITING_LED = (0.25, 0.25), (0.5, 2.5), (1.0, 1.0)
 _BOUNCE_S = 0.02
 _LAST_PIN = 27  # of the 40-pin header
 
@@ -49,7 +45,8 @@ class Gpio(Output):
 
     def __init__(self, settings: GpioSettings, controls: Controls) -> None:
         self._buzzer = self._led = self._button = None
-        self._showing: str | None = None
+        self._playing: tuple[Pattern | None, ...] = (None, None)
+        self._advised = False
         with opening_pins("[gpio]") as gpiozero, contextlib.ExitStack() as undo:
             undo.callback(self.close)
             if settings.buzzer is not None:
@@ -62,10 +59,14 @@ class Gpio(Output):
             undo.pop_all()
 
     def send(self, report: Report) -> None:
-        if report.alarm == NONE and report.decision.state != OK:
-            self._show(_WAITING)
-        else:
-            self._show(_MUTED if report.alarm == FAULT and report.muted else report.alarm)
+        wanted = patterns(report)
+        for device, pattern, before in zip((self._buzzer, self._led), wanted, self._playing, strict=True):
+            if device is not None and pattern != before:
+                _play(device, *pattern)
+        self._playing = wanted
+        if report.alarm == NONE and report.advice and not self._advised and self._buzzer is not None:
+            self._advised = True
+            self._buzzer.blink(*_NOTICE_BEEPS)
 
     def close(self) -> None:
         for device in (self._buzzer, self._led, self._button):
@@ -74,12 +75,16 @@ class Gpio(Output):
                     device.off()
                 device.close()
 
-    def _show(self, situation: str) -> None:
-        if situation != self._showing:
-            for device, pattern in zip((self._buzzer, self._led), _PATTERNS[situation], strict=True):
-                if device is not None:
-                    _play(device, *pattern)
-            self._showing = situation
+
+def patterns(report: Report) -> tuple[Pattern, Pattern]:
+    """The buzzer's and the LED's. The LED is steady only while an armed model is watching good signal."""
+    if report.acknowledged:
+        return _OFF, _ACKNOWLEDGED_LED
+    if report.alarm == ALARM:
+        return _ALARM_BUZZER[report.escalation], _LED[ALARM]
+    if report.alarm != NONE:
+        return _BUZZER[report.alarm], _LED[report.alarm]
+    return _OFF, _STEADY if report.watching else _WAITING_LED if report.armed else _UNARMED_LED
 
 
 def _play(device: Any, on_s: float, off_s: float) -> None:

@@ -1,20 +1,31 @@
 """Decisions and the alarm to an MQTT broker."""
 
 import contextlib
-import hashlib
 import json
+import logging
+import secrets
+import ssl
+import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from edge.monitor.outputs.base import Controls, Output, Report
+from edge.monitor.alarm import GRAVITY
+from edge.monitor.outputs.base import Controls, Output
+from edge.monitor.report import Report
 from firmware_bridge.support.errors import InputError
+
+log = logging.getLogger(__name__)
 
 OFFLINE = "offline"
 _KEEPALIVE_S = 4  # the broker publishes the will after one and a half times this
 _PATIENCE_S = 3.0
 _UNSENT_MOST = 256  # paho would queue without end for a broker that has stopped reading
+_LISTEN_S = 1.5  # another monitor speaks at least twice a second
+_REPEAT_S = 10.0  # longer than the broker waits to publish the will of a monitor that lost its power
+_MOST_OTHERS = 64
+_RETAINED = ("acknowledged", "armed", "monitors", "alarm")
 
 
 @dataclass(frozen=True)
@@ -41,10 +52,20 @@ class MqttSettings:
             raise InputError("[mqtt] has a password but no username; add it")
 
 
+class _Voice(NamedTuple):
+    """What one monitor last said."""
+
+    alarm: str
+    acknowledged: bool
+    armed: bool
+    heard_at: float
+
+
 class Mqtt(Output):
     """TOPIC/decision carries each line. TOPIC/alarm is retained, and the last will turns it "offline".
 
-    One retained topic serves both, so that no subscriber is left with a stale "none".
+    One retained topic serves both, so that no subscriber is left with a stale "none". The monitor listens to
+    its own topics: if others share them, the retained ones speak for the gravest of all.
     """
 
     backlog = 64
@@ -56,16 +77,18 @@ class Mqtt(Output):
         tls = settings.tls or settings.ca_file is not None
         port = settings.port or (8883 if tls else 1883)
         self._broker = f"{settings.host}:{port}"
-        self._topic = settings.topic.rstrip("/")
-        self._connections = 0
-        self._announced: tuple[int, str] | None = None
+        self._topic, self._problems = settings.topic.rstrip("/"), controls.problems
+        self._name = secrets.token_hex(
+            6
+        )  # with "icaedge", within the 23 characters that a broker must accept
+        self._held: dict[str, str] = {}  # what the broker retains, as far as is known
+        self._others: dict[str, _Voice] = {}
+        self._echoed = False  # the broker has returned a line, and so has sent what it retains
+        self._connected_at: float | None = None
+        self._started = self._repeat_at = time.monotonic()
         self._refusal = ""
         self._unsent = 0
-        self._started = time.monotonic()
-        # A steady identity makes the broker drop a dead connection, and its will, before the next one speaks.
-        # MQTT obliges a broker to accept only up to 23 letters and digits.
-        identity = "icaedge" + hashlib.sha256(self._topic.encode()).hexdigest()[:16]
-        self._client = client = paho.Client(CallbackAPIVersion.VERSION2, client_id=identity)
+        self._client = client = paho.Client(CallbackAPIVersion.VERSION2, client_id=f"icaedge{self._name}")
         if settings.username is not None:
             client.username_pw_set(settings.username, settings.password)
         if tls:
@@ -74,34 +97,101 @@ class Mqtt(Output):
             except OSError as error:
                 raise InputError(f"[mqtt] ca_file {settings.ca_file} cannot be used: {error}") from error
         client.will_set(f"{self._topic}/alarm", OFFLINE, qos=1, retain=True)
-        client.on_connect = self._on_connect
+        client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
+        client.on_message = self._on_message
         client.reconnect_delay_set(1, 8)
         client.connect_async(settings.host, port, _KEEPALIVE_S)
         client.loop_start()
 
     def send(self, report: Report) -> None:
-        client = self._client
-        if not client.is_connected():
-            if self._connections or self._refusal or time.monotonic() - self._started > _PATIENCE_S:
+        client, now, connected_at = self._client, time.monotonic(), self._connected_at
+        if connected_at is None or not client.is_connected():
+            if connected_at is not None or self._refusal or now - self._started > _PATIENCE_S:
                 raise ConnectionError(f"no connection to the broker at {self._broker}{self._refusal}")
             return
         self._unsent = self._unsent + 1 if client.want_write() else 0
         if self._unsent > _UNSENT_MOST:
             raise ConnectionError(f"the broker at {self._broker} has stopped reading")
-        if (announcement := (self._connections, report.alarm)) != self._announced:
-            client.publish(f"{self._topic}/alarm", report.alarm, retain=True)
-            self._announced = announcement
-        client.publish(f"{self._topic}/decision", json.dumps(report.line()))
+        # The line goes first, so that another monitor knows why the retained level changes.
+        client.publish(f"{self._topic}/decision", json.dumps(report.line() | {"monitor": self._name}))
+        if not self._echoed and now >= self._repeat_at:  # it may not listen, and so cannot know what is held
+            self._held, self._repeat_at = {}, now + _REPEAT_S
+        echoed, held = self._echoed, self._held.copy()
+        wanted = self._summed_up(_Voice(report.alarm, report.acknowledged, report.armed, now))
+        may_hide = not echoed or _gravity(held.get("alarm")) > _gravity(wanted["alarm"])
+        if may_hide and now - connected_at < _LISTEN_S and wanted["alarm"] != GRAVITY[-1]:
+            return
+        for name in _RETAINED:
+            if wanted[name] != held.get(name):
+                self._held[name] = wanted[name]
+                client.publish(f"{self._topic}/{name}", wanted[name], retain=True)
 
     def close(self) -> None:
         """A clean disconnection cancels the will, so it is made only once the broker has the same news."""
         with contextlib.suppress(RuntimeError, ValueError):  # not connected
-            farewell = self._client.publish(f"{self._topic}/alarm", OFFLINE, qos=1, retain=True)
+            gravest = max((voice.alarm for voice in self._live_others()), key=_gravity, default=None)
+            last = gravest if _gravity(gravest) else OFFLINE
+            farewell = self._client.publish(f"{self._topic}/alarm", last, qos=1, retain=True)
             farewell.wait_for_publish(1.0)
             if farewell.is_published():
                 self._client.disconnect()
         self._client.loop_stop()
 
+    def _summed_up(self, own: _Voice) -> dict[str, str]:
+        voices = [own, *self._live_others()]
+        if len(voices) == 1:
+            self._problems.pop("mqtt topic", None)
+        elif "mqtt topic" not in self._problems:
+            self._problems["mqtt topic"] = (
+                f"another monitor uses the MQTT topic {self._topic}, whose alarm is now the gravest of all; "
+                "give each its own topic"
+            )
+            log.warning("%s", self._problems["mqtt topic"])
+        leader = max(voices, key=lambda voice: (_gravity(voice.alarm), not voice.acknowledged))
+        return {
+            "alarm": leader.alarm,
+            "acknowledged": json.dumps(leader.acknowledged),
+            "armed": json.dumps(all(voice.armed for voice in voices)),
+            "monitors": str(len(voices)),
+        }
+
+    def _live_others(self) -> list[_Voice]:
+        oldest = time.monotonic() - _REPEAT_S
+        return [voice for voice in self._others.copy().values() if voice.heard_at > oldest]
+
     def _on_connect(self, client: Any, userdata: Any, flags: Any, reason: Any, properties: Any) -> None:
         self._refusal = f" ({reason})" if reason.is_failure else ""
-        self._connections += 1
+        if not reason.is_failure:
+            client.subscribe([(f"{self._topic}/{name}", 0) for name in ("decision", *_RETAINED)])
+            self._held, self._echoed, self._connected_at = {}, False, time.monotonic()
+            self._repeat_at = self._connected_at + _REPEAT_S
+
+    def _on_connect_fail(self, client: Any, userdata: Any) -> None:
+        """paho passes no cause, but calls this while it handles the error."""
+        if isinstance(error := sys.exception(), ssl.SSLCertVerificationError):
+            self._refusal = f" (its certificate is refused: {error.verify_message}; check host and ca_file)"
+        elif isinstance(error, ssl.SSLError | ConnectionResetError):
+            self._refusal = f" ({error}; check that this port speaks TLS)"
+
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        name = message.topic.rpartition("/")[2]
+        if name != "decision":
+            self._held[name] = message.payload.decode(errors="replace")
+            return
+        try:
+            line = json.loads(message.payload)
+            who, alarm = str(line.get("monitor")), line["alarm"]
+        except (ValueError, RecursionError, AttributeError, KeyError):  # not a monitor's
+            return
+        if who == self._name:
+            self._echoed = True
+        elif alarm in GRAVITY and not message.retain:
+            voice = _Voice(alarm, "acknowledged" in line, "armed" not in line, time.monotonic())
+            self._others.pop(who, None)
+            self._others[who] = voice
+            if len(self._others) > _MOST_OTHERS:
+                del self._others[next(iter(self._others))]
+
+
+def _gravity(level: str | None) -> int:
+    return GRAVITY.index(level) if level in GRAVITY else 0

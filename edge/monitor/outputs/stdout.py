@@ -1,6 +1,7 @@
 """The console as an output."""
 
-from edge.monitor.outputs.base import Output, Report
+from edge.monitor.outputs.base import Output
+from edge.monitor.report import Report
 from edge.streaming.console import Console
 
 

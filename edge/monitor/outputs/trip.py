@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.monitor.outputs.base import Controls, Output, Report, Setup
+from edge.monitor.outputs.base import Controls, Output, Setup
+from edge.monitor.report import Report
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,12 @@ class Trip(Output):
     def begin(self, setup: Setup) -> None:
         from edge.recorder.bdf import SignalInfo
 
-        about = ("model", "digest", "method", "alarm_classes", "simulated")
-        self._log.describe({key: getattr(setup, key) for key in about})
+        models = [
+            {"model": model.name, "raise_at": model.alarm.raise_at}
+            | {key: getattr(model, key) for key in ("digest", "method", "alarm_classes", "simulated")}
+            for model in setup.models
+        ]
+        self._log.describe(models[0] | ({"models": models} if len(models) > 1 else {}))
         if self.wants_samples:
             amplifier = setup.amplifier
             names = list(amplifier.inputs)

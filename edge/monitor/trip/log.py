@@ -33,8 +33,9 @@ _MAX_PART_BYTES = 64_000_000
 class TripLog:
     """One trip in `folder`, as an output of the monitor: it waits for the disk, but never raises for it.
 
-    `about` heads the decisions: the `model`'s name, its `method`, its `alarm_classes`, and whether it is
-    `simulated`. `max_mb` caps all trips in the folder together. EEG is stored only after `record_eeg`.
+    `about` heads the decisions: the `model`'s name, its `method`, its `alarm_classes`, its `raise_at`,
+    and whether it is `simulated`; with several, `models` lists the same for each. `max_mb` caps all trips in
+    the folder together. EEG is stored only after `record_eeg`.
     """
 
     def __init__(
@@ -58,7 +59,7 @@ class TripLog:
         self._headed = False
         self._signal: SignalInfo | None = None
         self._eeg: BdfWriter | None = None
-        self._alarm = "none"
+        self._alarm, self._acknowledged = "none", False
         self._sync_at = self._retry_at = -math.inf
 
     def describe(self, about: Mapping[str, Any]) -> None:
@@ -114,13 +115,15 @@ class TripLog:
             data, self._headed = _encode(heading | self._about) + data, True
         while data:
             data = data[self._decisions.write(data) :]
-        alarm = line.get("alarm", "none")
+        alarm, acknowledged = line.get("alarm", "none"), bool(line.get("acknowledged"))
+        if acknowledged and not self._acknowledged and self._eeg:
+            self._eeg.annotate("acknowledged")
         if alarm != self._alarm and self._eeg:
             self._eeg.annotate(f"alarm:{alarm}")
         if alarm != self._alarm or self._clock() >= self._sync_at:
             os.fsync(self._decisions.fileno())
             self._sync_at = self._clock() + _SYNC_S
-        self._alarm = alarm
+        self._alarm, self._acknowledged = alarm, acknowledged
 
     def _add_samples(self, signal: SignalInfo, samples_uv: np.ndarray, lost_before: int | None) -> None:
         if self._eeg and (self._eeg.signal != signal or self._eeg.size >= self._part_bytes):

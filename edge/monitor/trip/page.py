@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import pairwise
+from pathlib import Path
 from string import Template
 
 import numpy as np
 
 from edge.frontend.quality import ADVICE
 from edge.monitor.alarm import ALARM, FAULT, WARNING
-from edge.monitor.trip.summary import NOT_LOGGED, Span, Summary
+from edge.monitor.trip.summary import NOT_LOGGED, Risks, Span, Summary, models_of
 from edge.streaming.decision import BAD_SIGNAL, NO_SIGNAL, OK, WARMING_UP
+from firmware_bridge.support.atomic import write_bytes
+from firmware_bridge.support.errors import InputError
 
 _COLUMNS = 500  # of the timeline, however long the trip
 _MAX_ROWS = 200
@@ -26,10 +30,21 @@ _STATES = {
 _LEVELS = {FAULT: "Fault", WARNING: "Warning", ALARM: "Alarm"}
 
 
+def write_page(summary: Summary, out: Path | None = None) -> Path:
+    out = out or Path(f"{summary.name}.html")
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out is {out}, but the summary is a web page; end the name in .html")
+    write_bytes(out, render(summary).encode(errors="replace"))
+    return out
+
+
 def render(summary: Summary) -> str:
     template = Template(files("edge.monitor.trip").joinpath("page.html").read_text(encoding="utf-8"))
     models = ", then ".join(
-        dict.fromkeys(str(heading.get("model", "unnamed")) for heading in summary.headings)
+        dict.fromkeys(
+            " and ".join(str(model.get("model", "unnamed")) for model in models_of(heading))
+            for heading in summary.headings
+        )
     )
     total_s = summary.duration_s or 1.0
     return template.substitute(
@@ -41,8 +56,10 @@ def render(summary: Summary) -> str:
         watched=f"{int(100 * summary.seconds_in(OK) / total_s)} %",
         warnings=summary.count(WARNING),
         alarms=summary.count(ALARM),
-        risk=_risk_chart(summary, total_s),
+        acknowledgements=len(summary.acknowledged),
+        risk="".join(_risk_chart(name, risks, total_s) for name, risks in summary.risks.items()),
         levels=_ribbon(summary.levels, _LEVELS, total_s),
+        acknowledged=_ribbon(summary.acknowledged, _LEVELS, total_s),
         states=_ribbon(summary.states, _STATES, total_s),
         axis=_axis(total_s),
         legend="".join(f"<span>{_key(kind, name)}</span>" for kind, name in (_LEVELS | _STATES).items()),
@@ -56,31 +73,43 @@ def render(summary: Summary) -> str:
 def _notices(summary: Summary) -> Iterable[str]:
     if summary.simulated:
         yield "The model was trained on simulated EEG. Its decisions say nothing about a real person."
+    if summary.unarmed_s:
+        yield f"For {_length(summary.unarmed_s)} the monitor was unarmed: it could raise no warning or alarm."
+    if summary.escalation:
+        yield "The alarm escalated: it recurred, or outlasted an acknowledgement."
     if missing_s := summary.seconds_in(NOT_LOGGED):
         yield f"{_length(missing_s)} of this trip is not in the log. Any alarm in that time is not counted."
     if summary.damaged_lines:
         yield f"Damaged lines left out: {summary.damaged_lines}. A power cut usually tears the last one."
 
 
-def _risk_chart(summary: Summary, total_s: float) -> str:
+def _risk_chart(name: str, risks: Risks, total_s: float) -> str:
     """The mean and the range of the risk in each column. The line breaks where nothing was decided."""
-    if not summary.risks:
+    if not risks.values:
         return ""
     columns = min(_COLUMNS, max(1, int(total_s)))  # at least 1 s each, so an empty one is a real gap
-    column = np.minimum(np.array(summary.times_s) / total_s * columns, columns - 1).astype(int)
+    column = np.minimum(np.array(risks.times_s) / total_s * columns, columns - 1).astype(int)
     used, starts, counts = np.unique(column, return_index=True, return_counts=True)
-    height = 100 * (1 - np.array(summary.risks))
+    height = 100 * (1 - np.array(risks.values))
     mean = np.add.reduceat(height, starts) / counts
     top, bottom = np.minimum.reduceat(height, starts), np.maximum.reduceat(height, starts)
     moves = np.where(np.diff(used, prepend=-2) > 1, "M", "L")
     line = "".join(f"{move}{x + 0.5} {y:.1f}h0" for move, x, y in zip(moves, used, mean, strict=True))
     band = "".join(f"M{x} {a:.1f}h1V{b:.1f}h-1z" for x, a, b in zip(used, top, bottom, strict=True))
-    classes = " or ".join(map(str, summary.headings[-1].get("alarm_classes") or ["an alarm class"]))
+    rule = "".join(
+        f"M{start_s / total_s * columns:.1f} {100 * (1 - level):.1f}H{end_s / total_s * columns:.1f}"
+        for (start_s, level), (end_s, _) in pairwise([*risks.thresholds, (total_s, 0.0)])
+    )
+    levels = ", then ".join(dict.fromkeys(f"{level:g}" for _, level in risks.thresholds))
+    threshold = (
+        f"dashed: the alarm's threshold, {levels}" if levels else "the log does not hold the threshold"
+    )
     return (
-        f"<h3>Probability of {escape(classes)} <small>mean and range; blank where nothing was decided</small></h3>"
+        f"<h3>{escape(name)}: probability of {escape(' or '.join(risks.classes))} "
+        f"<small>mean and range; {threshold}</small></h3>"
         '<div class="chart"><span>1</span><span>0.5</span><span>0</span>'
         f'<svg viewBox="0 0 {columns} 100" preserveAspectRatio="none" role="img" aria-label="Risk over time">'
-        f'<path class="band" d="{band}"/><path class="rule" d="M0 50H{columns}"/><path class="line" d="{line}"/>'
+        f'<path class="band" d="{band}"/><path class="rule" d="{rule}"/><path class="line" d="{line}"/>'
         "</svg></div>"
     )
 
@@ -117,12 +146,20 @@ def _episodes(summary: Summary) -> str:
             _clock(span.start_s),
             _key(span.kind, _LEVELS[span.kind]),
             _length(span.seconds),
+            _presses(summary.acknowledged, span),
             escape(span.reason),
         )
         for span in sorted(gravest, key=lambda span: span.start_s)
     ]
     more = f"<p>These are the gravest {len(rows)} of {len(spans)}.</p>" if len(spans) > len(rows) else ""
-    return _table(("At", "What", "Lasted", "Cause"), rows, "None was logged.") + more
+    return _table(("At", "What", "Lasted", "Acknowledged", "Cause"), rows, "None was logged.") + more
+
+
+def _presses(acknowledged: Sequence[Span], span: Span) -> str:
+    after_s = [one.start_s - span.start_s for one in acknowledged if span.start_s <= one.start_s < span.end_s]
+    if not after_s:
+        return ""
+    return f"after {_length(after_s[0])}" + (f", {len(after_s)} times" if len(after_s) > 1 else "")
 
 
 def _shares(summary: Summary, total_s: float) -> str:
@@ -135,10 +172,11 @@ def _shares(summary: Summary, total_s: float) -> str:
 
 
 def _electrodes(summary: Summary) -> str:
-    worst = sorted(summary.fault_s.items(), key=lambda item: -item[1])[:_MAX_ROWS]
+    faults = [(seconds, *key, "") for key, seconds in summary.fault_s.items()]
+    faults += [(seconds, *key, ", rebuilt") for key, seconds in summary.repaired_s.items()]
     rows = [
-        (escape(channel), escape(fault), _length(seconds), escape(ADVICE.get(fault, "")))
-        for (channel, fault), seconds in worst
+        (escape(channel), escape(fault) + mended, _length(seconds), escape(ADVICE.get(fault, "")))
+        for seconds, channel, fault, mended in sorted(faults, key=lambda row: -row[0])[:_MAX_ROWS]
     ]
     return _table(("Channel", "Fault", "Time", "Advice"), rows, "No channel was reported bad.")
 

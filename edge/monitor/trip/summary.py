@@ -1,5 +1,6 @@
 """Read a trip's decisions back, and add them up."""
 
+import contextlib
 import json
 import math
 from array import array
@@ -8,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
-from edge.monitor.alarm import ALARM, LEVELS, NONE, WARNING
+from edge.monitor.alarm import ALARM, FAULT, LEVELS, NONE, WARNING
 from edge.monitor.trip import store
 from edge.streaming.decision import NO_SIGNAL, OK, STATES
 from firmware_bridge.support.errors import InputError
@@ -36,17 +37,30 @@ class Span:
 
 
 @dataclass
+class Risks:
+    """One armed model's risk at each of its decisions, and each threshold from the time when it came into force."""
+
+    classes: list[str]
+    times_s: array = field(default_factory=lambda: array("d"))
+    values: array = field(default_factory=lambda: array("d"))
+    thresholds: list[tuple[float, float]] = field(default_factory=list)
+
+
+@dataclass
 class Summary:
     name: str
-    headings: list[dict[str, Any]] = field(default_factory=list)  # one for each model that was in use
+    headings: list[dict[str, Any]] = field(default_factory=list)  # one for each change of models
     states: list[Span] = field(default_factory=list)
     levels: list[Span] = field(default_factory=list)
-    times_s: array = field(default_factory=lambda: array("d"))  # of the "ok" decisions
-    risks: array = field(default_factory=lambda: array("d"))  # at those times, if the model has alarm classes
+    acknowledged: list[Span] = field(default_factory=list)  # the level that each press silenced
+    risks: dict[str, Risks] = field(default_factory=dict)  # by model
     label_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     fault_s: dict[tuple[str, str], float] = field(
         default_factory=lambda: defaultdict(float)
     )  # channel, fault
+    repaired_s: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
+    unarmed_s: float = 0.0
+    escalation: int = 0  # the highest
     decisions: int = 0
     damaged_lines: int = 0
     eeg_files: list[Path] = field(default_factory=list)
@@ -57,7 +71,7 @@ class Summary:
 
     @property
     def simulated(self) -> bool:
-        return any(heading.get("simulated") for heading in self.headings)
+        return any(model.get("simulated") for heading in self.headings for model in models_of(heading))
 
     def seconds_in(self, state: str) -> float:
         return sum(span.seconds for span in self.states if span.kind == state)
@@ -74,6 +88,16 @@ class Summary:
             "decisions": self.decisions,
             "warnings": self.count(WARNING),
             "alarms": self.count(ALARM),
+            "acknowledgements": len(self.acknowledged),
+            "acknowledged_s": round(sum(span.seconds for span in self.acknowledged), 2),
+            "escalation": self.escalation,
+            "unarmed_s": round(self.unarmed_s, 2),
+            "repaired_s": {
+                channel: round(
+                    sum(seconds for key, seconds in self.repaired_s.items() if key[0] == channel), 2
+                )
+                for channel, _ in self.repaired_s
+            },
             "state_s": {state: round(self.seconds_in(state), 2) for state in (*STATES, NOT_LOGGED)},
             "label_s": {label: round(seconds, 2) for label, seconds in self.label_s.items()},
             "damaged_lines": self.damaged_lines,
@@ -81,6 +105,17 @@ class Summary:
         }
 
 
+@contextlib.contextmanager
+def _explaining_permissions() -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(
+            f"this user may not read {error.filename}; the service's trips belong to the group icaedge"
+        ) from error
+
+
+@_explaining_permissions()
 def find_trip(path: Path) -> Path:
     """`path` itself if it is a trip, else the newest trip in it."""
     if not path.is_dir():
@@ -91,18 +126,18 @@ def find_trip(path: Path) -> Path:
     raise InputError(f"{path} holds no trip; the monitor logs one only if its settings have a [trip] table")
 
 
+@_explaining_permissions()
 def summarise(trip: Path) -> Summary:
     summary = Summary(trip.resolve().name, eeg_files=store.parts(trip, "eeg"))
-    alarm_classes: list[str] = []
+    armed: dict[str, Risks] = {}
     for line in _lines(trip):
         if isinstance(line.get(store.FORMAT_KEY), int):
             _check_version(line[store.FORMAT_KEY], trip)
             if summary.headings[-1:] != [line]:
                 summary.headings.append(line)
-            named = line.get("alarm_classes")
-            alarm_classes = [str(name) for name in named] if isinstance(named, list) else []
+            armed = _arm(summary, line)
         elif summary.headings and _is_decision(line):
-            _add(summary, line, alarm_classes)
+            _add(summary, line, armed)
         else:
             summary.damaged_lines += 1
     if not summary.decisions:
@@ -113,6 +148,24 @@ def summarise(trip: Path) -> Summary:
             )
         raise InputError(f"{trip} holds no readable decision: {cause}")
     return summary
+
+
+def models_of(heading: dict[str, Any]) -> list[dict[str, Any]]:
+    """A heading describes the first model itself, and lists them all if there are several."""
+    listed = heading.get("models")
+    return [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else [heading]
+
+
+def _arm(summary: Summary, heading: dict[str, Any]) -> dict[str, Risks]:
+    armed = {}
+    for model in models_of(heading):
+        if isinstance(classes := model.get("alarm_classes"), list) and classes:
+            name = str(model.get("model", "unnamed"))
+            risks = armed[name] = summary.risks.setdefault(name, Risks([]))
+            risks.classes = list(map(str, classes))
+            if _within(raise_at := model.get("raise_at"), 1):
+                risks.thresholds.append((summary.duration_s if summary.states else 0.0, raise_at))
+    return armed
 
 
 def _lines(trip: Path) -> Iterator[dict[str, Any]]:
@@ -137,45 +190,61 @@ def _check_version(version: int, trip: Path) -> None:
         )
 
 
-def _is_decision(line: dict[str, Any]) -> bool:
-    def within(value: object, top: float) -> bool:
-        return isinstance(value, int | float) and 0 <= value <= top
+def _within(value: object, top: float) -> TypeGuard[float]:
+    return isinstance(value, int | float) and 0 <= value <= top
 
+
+def _is_verdict(line: object) -> bool:
+    """Whether it has what the line has for each model."""
+    if not isinstance(line, dict) or line.get("state") not in STATES:
+        return False
     p = line.get("p")
-    decided = (
-        isinstance(line.get("label"), str)
-        and isinstance(p, dict)
-        and all(within(one, 1) for one in p.values())
-    )
+    decided = isinstance(p, dict) and all(_within(one, 1) for one in p.values())
+    return line["state"] != OK or (decided and isinstance(line.get("label"), str))
+
+
+def _is_decision(line: dict[str, Any]) -> bool:
     return (
-        within(line.get("t"), _MAX_T_S)
-        and line.get("state") in STATES
+        _within(line.get("t"), _MAX_T_S)
         and line.get("alarm", NONE) in LEVELS
-        and isinstance(line.get("bad_channels", {}), dict)
-        and (line["state"] != OK or decided)
+        and line.get("escalation", 0) in range(3)
+        and all(isinstance(line.get(key, {}), dict) for key in ("bad_channels", "repaired", "models"))
+        and all(map(_is_verdict, (line, *line.get("models", {}).values())))
     )
 
 
-def _add(summary: Summary, line: dict[str, Any], alarm_classes: list[str]) -> None:
-    """A line speaks for the time since the line before it."""
-    state, start_s = line["state"], summary.duration_s if summary.states else 0.0
+def _add(summary: Summary, line: dict[str, Any], armed: dict[str, Risks]) -> None:
+    """A line speaks for the time since the line before it. Its state is "ok" only if every model's is."""
+    models, level = line.get("models", {}), line.get("alarm", NONE)
+    worst = max((line, *models.values()), key=lambda one: STATES.index(one["state"]))
+    state, start_s = worst["state"], summary.duration_s if summary.states else 0.0
     t = max(line["t"], start_s)
     still_out = state == NO_SIGNAL and summary.states and summary.states[-1].kind == NO_SIGNAL
     if t - start_s > _LONGEST_STEP_S and not still_out:
         _extend(summary.states, Span(NOT_LOGGED, start_s, t))
         _extend(summary.levels, Span(NOT_LOGGED, start_s, t))
         start_s = t
-    reason = str(line.get("reason") or "")
+    reason = str(worst.get("reason") or "")
+    raisers = [name for name, one in models.items() if one.get("alarm") == level != FAULT]
     _extend(summary.states, Span(state, start_s, t, reason))
-    _extend(summary.levels, Span(line.get("alarm", NONE), start_s, t, reason))
+    _extend(summary.levels, Span(level, start_s, t, " and ".join(raisers) or reason))
+    if line.get("acknowledged"):
+        if summary.acknowledged and summary.acknowledged[-1].end_s == start_s:
+            summary.acknowledged[-1].end_s = t
+        else:
+            summary.acknowledged.append(Span(level, start_s, t))
     summary.decisions += 1
-    for channel, fault in line.get("bad_channels", {}).items():
-        summary.fault_s[channel, str(fault)] += t - start_s
+    summary.escalation = max(summary.escalation, int(line.get("escalation", 0)))
+    summary.unarmed_s += 0 if armed else t - start_s
+    for key, seconds in (("bad_channels", summary.fault_s), ("repaired", summary.repaired_s)):
+        for channel, fault in line.get(key, {}).items():
+            seconds[channel, str(fault)] += t - start_s
     if state == OK:
         summary.label_s[line["label"]] += t - start_s
-        if alarm_classes:
-            summary.times_s.append(t)
-            summary.risks.append(min(1.0, math.fsum(line["p"].get(name, 0) for name in alarm_classes)))
+    for name, risks in armed.items():
+        if (own := models.get(name) if models else line) and own["state"] == OK:
+            risks.times_s.append(t)
+            risks.values.append(min(1.0, math.fsum(own["p"].get(one, 0) for one in risks.classes)))
 
 
 def _extend(spans: list[Span], span: Span) -> None:

@@ -12,8 +12,9 @@ from gpiozero.pins.mock import MockFactory
 
 from edge.model.profile import Profile, save_profile
 from edge.monitor import Config, Monitor
+from edge.monitor.lineup import prepare
 from edge.monitor.outputs.gpio import GpioSettings
-from edge.monitor.reload import prepare
+from edge.streaming.model import load
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.support.errors import InputError
@@ -48,7 +49,7 @@ def test_an_alarm_sounds_through_a_fault_until_the_button_is_pressed(model, monk
         assert turn_until(lambda report: report.decision.t > 14)[-1].alarm == "alarm"
         until(lambda: pins.pin(18).state)
         pins.pin(24).drive_low()
-        assert not turn_until(lambda report: report.alarm == "fault")[-1].muted
+        assert turn_until(lambda report: report.alarm == "fault")[-1].acknowledged
 
 
 def test_a_deployed_model_is_taken_up_unless_it_fails(model, tmp_path):
@@ -63,6 +64,7 @@ def test_a_deployed_model_is_taken_up_unless_it_fails(model, tmp_path):
     unfit = {
         "params.bin": damaged,
         "simulated": build(tmp_path / "pretend", simulated=True),
+        "raises the alarm": build(tmp_path / "unarmed", alarm_classes=()),
     }
     successor = build(tmp_path / "successor", classes=("awake", "drowsy"))
     deploy(model)
@@ -96,8 +98,8 @@ def test_the_watchdog_is_fed_by_the_loop_alone_and_without_an_amplifier(model, t
 
 def test_alarm_classes_are_checked_against_the_model(model):
     config = Config(model, alarm_classes=("alert",))
-    assert prepare(config).setup.alarm_classes == ("alert",)
-    assert "no class" in prepare(dataclasses.replace(config, alarm_classes=())).notice
+    assert prepare(config).setup.models[0].alarm_classes == ("alert",)
+    assert "no class" in prepare(dataclasses.replace(config, alarm_classes=())).notices[0]
     for wrong, message in ((("drowsey",), "did you mean 'drowsy'"), (("alert", "drowsy"), "every class")):
         with pytest.raises(InputError, match=message):
             prepare(dataclasses.replace(config, alarm_classes=wrong))
@@ -105,8 +107,31 @@ def test_alarm_classes_are_checked_against_the_model(model):
 
 def test_a_profile_for_an_earlier_model_is_set_aside_with_a_notice(model):
     save_profile(Profile("0" * 64, {}), "stale")
-    assert "calibrate again" in prepare(Config(model, profile="stale")).notice
-    assert "no class" in prepare(Config(model, profile="stale", alarm_classes=())).notice
+    assert "calibrate again" in prepare(Config(model, profile="stale")).notices[0]
+
+
+def test_of_several_models_each_gets_a_name_and_the_settings_that_are_its_own(model, tmp_path):
+    eyes = build(tmp_path / "model", long_blocks=2, classes=("open", "closed"), alarm_classes=("closed",))
+    save_profile(Profile(load(eyes).digest, {}, ("awake", "closed")), "mine")
+    lineup = prepare(Config((model, eyes), profile="mine", alarm_classes=("alert",), alarm={"eyes": {}}))
+    assert [(one.name, one.classes, one.alarm_classes) for one in lineup.setup.models] == [
+        ("model", ("alert", "drowsy"), ("alert",)),
+        ("model-2", ("awake", "closed"), ("closed",)),
+    ]
+    assert lineup.notices == (
+        "[alarm.eyes] is not used, as no model has that name; the names are: model, model-2",
+    )
+
+
+def test_one_of_two_models_is_replaced_while_the_other_runs_on(model, tmp_path):
+    second = build(tmp_path / "second", classes=("open", "closed"), alarm_classes=("closed",))
+    successor = build(tmp_path / "successor", classes=("awake", "closed"), alarm_classes=("closed",))
+    with running((model, second)) as (_, turn_until):
+        warm = len(turn_until(lambda report: report.watching))
+        shutil.copytree(successor, second, dirs_exist_ok=True)
+        reports = turn_until(lambda report: report.decision.models["second"].label == "awake")
+    assert {report.decision.label for report in reports[warm:]} == {"alert"}
+    assert not all(report.watching for report in reports[warm:])
 
 
 def test_an_alarm_stands_through_a_change_of_model(model, tmp_path):

@@ -3,7 +3,7 @@
 import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -25,12 +25,19 @@ def fault_of(kind):
 
 
 def watch(model, faults, enough, speed=1.0, drowsy=(0, 0)):
-    """The lines of a monitor, until there are `enough`."""
+    """The lines of a monitor, until there are `enough`.
+
+    A port is absent by the clock, and a busy machine can take as long to load a model, so that board starts last.
+    """
     lines = []
-    with (
-        Emulator(CYTON, eeg(120, drowsy), speed=speed, faults=faults) as board,
-        closing(Monitor(Config(model, board.port, stdout=False))) as monitor,
-    ):
+    board = Emulator(CYTON, eeg(120, drowsy), speed=speed, faults=faults)
+    with ExitStack() as stack:
+        late = any(fault.kind == "absent" for fault in faults)
+        if not late:
+            stack.enter_context(board)
+        monitor = stack.enter_context(closing(Monitor(Config(model, board.port, stdout=False))))
+        if late:
+            stack.enter_context(board)
         until(lambda: lines and enough(lines[-1]), lambda: lines.extend(one.line() for one in monitor.turn()))
     return lines
 

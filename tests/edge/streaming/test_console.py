@@ -2,7 +2,7 @@ import io
 import json
 
 from edge.streaming.console import Console
-from tests.edge.monitor.outputs.reports import ALARM, CALM, FAULT
+from tests.edge.monitor.outputs.reports import ALARM, CALM, FAULT, SILENCED, UNARMED
 
 
 class Terminal(io.StringIO):
@@ -23,16 +23,24 @@ def test_a_program_gets_json_lines():
     assert stream.getvalue() == json.dumps(line) + "\n"
 
 
-def test_a_person_gets_one_line_for_each_situation(monkeypatch):
+def test_a_person_gets_one_line_for_each_situation_stamped_with_its_start(monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
     console = Console(terminal := Terminal())
-    for report in (CALM, CALM, ALARM, FAULT):
-        console.show(report.line())
+    for line in (CALM.line(), CALM.line() | {"t": 2.9}, ALARM.line(), SILENCED.line(), FAULT.line()):
+        console.show(line)
     assert [line.split("\r")[-1].strip() for line in terminal.getvalue().split("\n")] == [
         "0:01.0  alert   ##################..   90%",
         "0:03.0  ALARM  drowsy  ##################..   92%",
+        "0:03.0  ALARM  (acknowledged)  drowsy  ##################..   92%",
         "0:04.0  FAULT  bad signal  O1: flat",
     ]
+
+
+def test_green_is_kept_for_an_armed_monitor_whose_models_all_decide():
+    pair = CALM.line() | {"models": {"a": CALM.line(), "b": {"state": "warming_up", "label": None}}}
+    for line, words in ((UNARMED.line(), "UNARMED"), (pair, "warming up")):
+        Console(terminal := Terminal()).show(line)
+        assert words in terminal.getvalue() and "\x1b" not in terminal.getvalue()
 
 
 def test_a_class_name_cannot_steer_the_terminal():

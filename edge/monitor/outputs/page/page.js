@@ -1,37 +1,23 @@
 "use strict";
 const POLL_MS = 200;
-const PATIENCE_MS = 2000;
-const TRACE_SPACING_UV = 100;
-// Pitch in Hz, length and period in seconds.
-const TONES = {
-  warning: [660, 0.2, 1],
-  alarm: [990, 0.35, 0.5],
-  fault: [330, 0.15, 3],
-  disconnected: [330, 0.15, 3],
-};
-const STATES = { warming_up: "Warming up", bad_signal: "Bad signal", no_signal: "No signal" };
+// Pitch in Hz, length and period in seconds, and loudness.
+const CHIRP = [330, 0.15, 3, 0.3];
+const TONES = { warning: [660, 0.2, 1, 0.3], fault: CHIRP, disconnected: CHIRP };
+const ALARM_TONES = [
+  [990, 0.35, 0.5, 0.3],
+  [1320, 0.2, 0.25, 0.6],
+  [1760, 0.45, 0.45, 1],
+]; // by escalation
+const ALARM_HEADLINES = ["ALARM", "ALARM AGAIN", "STOP NOW"];
+const STATES = { ok: "Checking the signal", warming_up: "Warming up", bad_signal: "Bad signal", no_signal: "No signal" };
+const LINES = ["line", "line-2", "line-3", "line-4"];
 
-const $ = (id) => document.getElementById(id);
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const token = new URLSearchParams(location.search).get("token");
 let answeredAt = performance.now();
 let shown = null;
 let tone = null;
 let audio = null;
+let wakeLock = null;
 let nextBeepAt = 0;
-
-async function ask(path, method = "GET") {
-  const patience = new AbortController();
-  const timer = setTimeout(() => patience.abort(), PATIENCE_MS);
-  try {
-    const headers = token ? { Authorization: `Bearer ${token}` } : {};
-    const response = await fetch(path, { method, headers, signal: patience.signal });
-    if (!response.ok) throw new Error(response.statusText);
-    return await response.text();
-  } finally {
-    clearTimeout(timer);
-  }
-}
 
 async function poll() {
   try {
@@ -40,7 +26,7 @@ async function poll() {
       show(state);
       answeredAt = performance.now();
     } else if (!state.overdue) {
-      setStatus("waiting", "Starting", "");
+      setStatus("waiting", "Starting");
       answeredAt = performance.now();
     } else {
       answeredAt = -Infinity; // the server has been patient already
@@ -53,46 +39,61 @@ async function poll() {
 
 function watch() {
   if (performance.now() - answeredAt > PATIENCE_MS) {
-    setStatus("disconnected", "Disconnected", "The monitor does not answer. Nobody is watching.");
+    setStatus("disconnected", "Disconnected", "The monitor does not answer. Nobody is watching");
     if (shown) {
-      const channels = shown.channels.map((channel) => ({ ...channel, contact: "unknown" }));
+      const channels = shown.channels.map(({ name, at }) => ({ name, at, contact: "unknown" }));
       drawHead(channels);
       drawTraces(null, channels);
     }
   }
+  const sounding = audio?.state === "running"; // a call, or a locked screen, suspends it
+  $("sound-off").hidden = sounding;
+  $("may-sleep").hidden = !sounding || wakeLock?.released === false;
+  $("sound").hidden = !sounding;
   beep();
 }
 
-function setText(id, text) {
-  if ($(id).textContent !== text) $(id).textContent = text;
-}
-
-function setStatus(kind, headline, detail, muted = false) {
-  $("status").className = kind;
+function setStatus(kind, headline, advice = "", detail = "", { acknowledged = false, escalation = 0 } = {}) {
+  $("status").className = acknowledged ? `${kind} acknowledged` : kind;
   $("headline").style.setProperty("--letters", Math.min(headline.length, 16));
   setText("headline", headline);
+  setText("advice", advice);
   setText("detail", detail);
-  $("acknowledge").hidden = muted || !["warning", "alarm", "fault"].includes(kind);
-  const wanted = muted ? null : TONES[kind];
+  $("acknowledged").hidden = !acknowledged;
+  $("acknowledge").hidden = acknowledged || !["warning", "alarm", "fault"].includes(kind);
+  const wanted = acknowledged ? null : kind === "alarm" ? ALARM_TONES[escalation] : TONES[kind];
   if (wanted !== tone) nextBeepAt = 0;
   tone = wanted;
 }
 
+// A warning outlasts the label that raised it, so it shows the risk and not the label.
+function inWords({ alarm_classes, state, label, p, reason }, asRisk) {
+  if (state !== "ok") return [STATES[state], reason].filter(Boolean).join(": ");
+  const classes = asRisk && alarm_classes.length ? alarm_classes : [label];
+  return `${classes.join(" or ")} ${Math.round(100 * classes.reduce((sum, name) => sum + p[name], 0))} %`;
+}
+
+function showStatus({ decision, models, cause, watching }) {
+  const { alarm, advice, escalation = 0 } = decision;
+  const all = models.map((model) => ({ ...model, ...(decision.models?.[model.name] ?? decision) }));
+  const tell = (one, asRisk) => (all.length > 1 ? `${one.name}: ` : "") + inWords(one, asRisk);
+  const headline = { alarm: ALARM_HEADLINES[escalation], warning: "Warning", fault: "Not watching" }[alarm];
+  if (headline) return setStatus(alarm, headline, advice, tell(all[cause] ?? all[0], true), decision);
+  const detail = all.map((one) => tell(one, false)).join("\n");
+  const unready = all.find((one) => one.state !== "ok");
+  if (unready || (!watching && decision.armed !== false)) {
+    return setStatus("waiting", STATES[unready?.state ?? "ok"], advice, unready?.reason ?? "");
+  }
+  // Green is kept for harmless labels: a drowsy one that has not yet raised a warning is grey.
+  const risky = all.find((one) => one.alarm_classes.includes(one.label));
+  const learning = decision.baseline === "learning" ? "\nStill learning your usual EEG" : "";
+  setStatus(watching && !risky && !advice ? "none" : "waiting", (risky ?? all[0]).label, advice, detail + learning);
+}
+
 function show(state) {
   shown = state;
-  const { alarm, label, p, reason } = state.decision;
-  const signal = STATES[state.decision.state];
-  const percent = signal ? "" : `${Math.round(100 * p[label])} %`;
-  // A warning outlasts the label that raised it, so it shows the risk and not the label.
-  const risk = signal ? 0 : state.alarm_classes.reduce((sum, name) => sum + p[name], 0);
-  const danger = signal ? "" : `${state.alarm_classes.join(" or ")} ${Math.round(100 * risk)} %`;
-  const trouble = [signal, reason].filter(Boolean).join(": ");
-  if (alarm === "alarm") setStatus(alarm, "ALARM", danger || trouble);
-  else if (alarm === "warning") setStatus(alarm, "Warning", danger || trouble);
-  else if (alarm === "fault") setStatus(alarm, "Fault", trouble, state.muted);
-  else if (signal) setStatus("waiting", signal, reason || "");
-  // Green is kept for a harmless label: a drowsy one that has not yet raised a warning is grey.
-  else setStatus(state.alarm_classes.includes(label) ? "waiting" : "none", label, percent);
+  showStatus(state);
+  $("unarmed").hidden = state.decision.armed !== false;
   $("simulated").hidden = !state.simulated;
   $("problems").hidden = !state.problems.length;
   setText("problems", state.problems.join("\n"));
@@ -102,22 +103,14 @@ function show(state) {
   drawTraces(state.traces, state.channels);
 }
 
-function pen(id) {
-  const canvas = $(id);
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  canvas.width = width * devicePixelRatio;
-  canvas.height = height * devicePixelRatio;
-  const context = canvas.getContext("2d");
-  context.scale(devicePixelRatio, devicePixelRatio);
-  context.font = "11px system-ui, sans-serif";
-  context.textBaseline = "middle";
-  context.lineJoin = "round";
-  return [context, width, height];
-}
-
-function drawTrend({ trend, trend_s, alarm_classes, raise_at, decision }) {
-  const what = alarm_classes.length ? `Probability of ${alarm_classes.join(" or ")}` : "Confidence";
-  setText("trend-title", `${what}, last ${trend_s / 60} minutes`);
+function drawTrend({ trend, trend_s, models, decision }) {
+  const keys = models.map(({ alarm_classes }, place) => {
+    const key = document.createElement("span");
+    key.className = LINES[place];
+    key.textContent = alarm_classes.length ? alarm_classes.join(" or ") : "the label";
+    return [place ? ", " : "", key];
+  });
+  $("trend-title").replaceChildren("Probability of ", ...keys.flat(), `, last ${trend_s / 60} minutes`);
   const [context, width, height] = pen("trend");
   const left = 40;
   const x = (t) => width - ((decision.t - t) / trend_s) * (width - left);
@@ -129,94 +122,57 @@ function drawTrend({ trend, trend_s, alarm_classes, raise_at, decision }) {
     context.fillRect(Math.round(x(t)), y(1), Math.round(x(t + 1)) - Math.round(x(t)), y(0) - y(1));
   }
   context.globalAlpha = 1;
-  for (const level of [0, alarm_classes.length ? raise_at : 0.5, 1]) {
+  for (const level of [0, 0.5, 1]) {
     context.fillStyle = colour("rule");
     context.fillRect(left, y(level), width, 1);
     context.fillStyle = colour("faint");
-    context.fillText(`${Math.round(100 * level)} %`, 0, y(level));
+    context.fillText(`${100 * level} %`, 0, y(level));
   }
-  let joined = false;
-  for (const [t, value] of points) {
-    if (value !== null) context[joined ? "lineTo" : "moveTo"](x(t), y(value));
-    joined = value !== null;
-  }
-  context.strokeStyle = colour("line");
-  context.lineWidth = 2;
-  context.stroke();
-}
-
-const isBad = ({ contact }) => contact !== "good" && contact !== "unknown";
-
-function svg(tag, attributes, ...children) {
-  const element = document.createElementNS($("head").namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.append(...children);
-  return element;
-}
-
-function drawHead(channels) {
-  const placed = channels.filter((channel) => channel.at);
-  const radius = placed.length > 32 ? 10 : placed.length > 21 ? 14 : 19;
-  const marks = placed.map((channel) => {
-    const { name, at, contact } = channel;
-    const place = `translate(${100 * at[0]} ${-100 * at[1]})`;
-    return svg(
-      "g",
-      { class: isBad(channel) ? "bad" : contact, transform: place, "data-name": name },
-      svg("circle", { r: radius }),
-      svg("text", { "font-size": radius * (name.length > 2 ? 0.85 : 1) }, name),
-    );
-  });
-  $("electrodes").replaceChildren(...marks);
-  const bad = channels.filter(isBad).map(({ name, contact }) => `${name} ${contact.replace("_", "-")}`);
-  const known = channels.some(({ contact }) => contact !== "unknown");
-  setText("contact", bad.join(", ") || (known ? `All ${channels.length} good` : "Unknown"));
-}
-
-function drawTraces(traces, channels) {
-  const [context, width, height] = pen("traces");
-  if (!traces) return;
-  setText("traces-title", `EEG, last ${traces.seconds} s, ${TRACE_SPACING_UV} µV between rows`);
-  const bytes = new DataView(Uint8Array.from(atob(traces.data), (letter) => letter.charCodeAt(0)).buffer);
-  const count = bytes.byteLength / 2 / channels.length;
-  const [left, row] = [34, height / (channels.length + 1)];
-  const step = (width - left) / (traces.seconds * traces.rate_hz);
-  channels.forEach((channel, index) => {
-    const middle = (index + 1) * row;
-    context.fillStyle = colour(isBad(channel) ? "bad" : "faint");
-    if (index % Math.ceil(11 / row) === 0) context.fillText(channel.name, 0, middle, left - 4);
-    context.beginPath();
-    for (let sample = 0; sample < count; sample++) {
-      const rows = (bytes.getInt16(2 * (index * count + sample), true) * traces.step_uv) / TRACE_SPACING_UV;
-      context.lineTo(width - (count - sample) * step, middle - Math.max(-2, Math.min(2, rows)) * row);
+  models.forEach(({ name, alarm_classes, raise_at }, place) => {
+    context.fillStyle = context.strokeStyle = colour(LINES[place]);
+    for (let dash = left + 5 * place; alarm_classes.length && dash < width; dash += 20) {
+      context.fillRect(dash, y(raise_at), 4, 1);
     }
-    context.strokeStyle = colour(isBad(channel) ? "bad" : "line");
+    context.beginPath();
+    let joined = false;
+    for (const [t, values] of points) {
+      if (Object.hasOwn(values, name)) context[joined ? "lineTo" : "moveTo"](x(t), y(values[name]));
+      joined = Object.hasOwn(values, name);
+    }
+    context.lineWidth = 2;
     context.stroke();
   });
 }
 
-function play(pitch, seconds) {
+function play(pitch, seconds, gain) {
   const oscillator = new OscillatorNode(audio, { type: "square", frequency: pitch });
-  oscillator.connect(new GainNode(audio, { gain: 0.3 })).connect(audio.destination);
+  oscillator.connect(new GainNode(audio, { gain })).connect(audio.destination);
   oscillator.start();
   oscillator.stop(audio.currentTime + seconds);
 }
 
 function beep() {
-  if (!audio || !tone || performance.now() < nextBeepAt) return;
-  play(tone[0], tone[1]);
-  nextBeepAt = performance.now() + 1000 * tone[2];
+  if (audio?.state !== "running" || !tone || performance.now() < nextBeepAt) return;
+  const [pitch, seconds, period, gain] = tone;
+  play(pitch, seconds, gain);
+  nextBeepAt = performance.now() + 1000 * period;
+}
+
+// A sleeping phone sounds no alarm. The browser takes the lock back whenever the page is hidden.
+async function stayAwake() {
+  if (document.hidden || wakeLock?.released === false) return;
+  wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
 }
 
 // A browser makes no sound until it has been touched.
-$("sound").onclick = () => {
+$("sound-off").onclick = () => {
   audio?.close();
-  audio = audio ? null : new AudioContext();
-  if (audio) play(520, 0.08);
-  if (audio) navigator.wakeLock?.request().catch(() => {}); // a sleeping phone sounds no alarm
-  $("sound").setAttribute("aria-pressed", Boolean(audio));
-  setText("sound", audio ? "Sound: on" : "Sound: off");
+  audio = new AudioContext();
+  play(520, 0.08, 0.3);
+  stayAwake();
 };
+$("sound").onclick = () => audio.suspend();
+document.onvisibilitychange = stayAwake;
 
 function setNight(night) {
   document.documentElement.classList.toggle("night", night);
@@ -228,5 +184,6 @@ dark.onchange = () => setNight(dark.matches);
 $("theme").onclick = () => setNight(!document.documentElement.classList.contains("night"));
 $("acknowledge").onclick = () => ask("api/acknowledge", "POST").catch(() => {});
 setNight(dark.matches);
+stayAwake();
 setInterval(watch, 100);
 poll();

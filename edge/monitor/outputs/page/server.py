@@ -1,4 +1,4 @@
-"""Serve the page. Browsers ask for the latest state, so a stalled one holds nothing but its own thread."""
+"""Serve one page. Browsers ask for the latest state, so a stalled one holds nothing but its own thread."""
 
 import base64
 import contextlib
@@ -6,87 +6,85 @@ import hashlib
 import json
 import logging
 import os
+import re
 import socket
 import socketserver
 import threading
-import time
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from edge.monitor.outputs.base import Controls, Output, Report, Setup
 from edge.monitor.outputs.page.access import PageSettings, refusal
-from edge.monitor.outputs.page.view import View
 
 log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 32
 _PATIENCE_S = 5.0
-_RETRY_S = 5.0
 _METHODS = {"/": "GET, HEAD", "/api/state": "GET, HEAD", "/api/acknowledge": "POST"}
 
 
-class Page(Output):
-    """If it cannot listen yet (the network may come up later), it goes on trying."""
+class PageServer:
+    """Serves the HTML file `page`, and `state()` as JSON at /api/state, once `listen` has been called."""
 
-    wants_samples = True
-
-    def __init__(self, settings: PageSettings, controls: Controls) -> None:
-        self.settings, self.controls = settings, controls
-        self.view = View(controls.problems)
-        self.html, self.policy = _assemble()
+    def __init__(
+        self,
+        settings: PageSettings,
+        page: Path,
+        state: Callable[[], dict[str, Any]],
+        acknowledge: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.settings, self.state, self.acknowledge = settings, state, acknowledge
+        self.html, self.policy = _assemble(page)
         self.url: str | None = None
         self._server: _Server | None = None
-        self._failure, self._retry_at = "", 0.0
-        self._listen()
 
-    def begin(self, setup: Setup) -> None:
-        self.view.begin(setup)
-
-    def send(self, report: Report) -> None:
-        self.view.add_report(report)
-        if self._server is None and time.monotonic() >= self._retry_at:
-            self._listen()
-        if self._server is None:
-            raise OSError(self._failure)
-
-    def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:
-        self.view.add_samples(samples_uv, lost_before)
-
-    def close(self) -> None:
-        if self._server:
-            self._server.shutdown()
-            self._server.server_close()
-
-    def _listen(self) -> None:
+    def listen(self) -> None:
         host, token = self.settings.host, self.settings.token
         try:
-            self._server = _Server(self)
+            self._server = server = _Server(self)
         except OSError as error:
-            self._failure = f"cannot listen on {host} port {self.settings.port} ({error.strerror})"
-            self._retry_at = time.monotonic() + _RETRY_S
-            return
-        threading.Thread(target=self._server.serve_forever, args=(0.25,), name="page", daemon=True).start()
+            raise OSError(f"cannot listen on {host} port {self.settings.port} ({error.strerror})") from error
+        threading.Thread(target=self._serve, args=(server,), name="page", daemon=True).start()
         shown = {"0.0.0.0": "localhost", "::": "localhost"}.get(host, f"[{host}]" if ":" in host else host)
-        address = f"http://{shown}:{self._server.server_address[1]}/"
+        address = f"http://{shown}:{server.server_address[1]}/"
         self.url = address + (f"?token={token}" if token else "")
         log.info("the live page is at %s%s", address, "?token=..." if token else "")
 
+    def close(self) -> None:
+        server, self._server = self._server, None
+        if server:
+            with contextlib.suppress(OSError):
+                server.socket.shutdown(socket.SHUT_RDWR)  # wakes the thread
+            server.server_close()
 
-def _assemble() -> tuple[bytes, str]:
-    """One document, so that one token opens it; and a policy that lets only its own script and style run."""
-    folder = Path(__file__).parent
-    html, policy = (folder / "page.html").read_text("utf-8"), ""
-    for tag, name in (("style", "page.css"), ("script", "page.js")):
-        text = (folder / name).read_text("utf-8")
-        html = html.replace(f"<{tag}></{tag}>", f"<{tag}>{text}</{tag}>")
-        policy += f"{tag}-src 'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'; "
+    def _serve(self, server: "_Server") -> None:
+        """Not serve_forever, which wakes the processor several times a second to see if it should stop."""
+        with contextlib.suppress(OSError, ValueError):  # the socket has been closed
+            while self._server is server:
+                server.handle_request()
+
+
+def _assemble(page: Path) -> tuple[bytes, str]:
+    """One document, so that one token opens it; and a policy that lets only its own scripts and styles run.
+
+    <script src="NAME"></script> and <style src="NAME"></style> take in a file from beside the page, or from here.
+    """
+    allowed = {"script": "", "style": ""}
+
+    def take_in(found: re.Match[str]) -> str:
+        tag, name = found.groups()
+        file = page.with_name(name) if page.with_name(name).exists() else Path(__file__).with_name(name)
+        text = file.read_text("utf-8")
+        allowed[tag] += f" 'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+        return f"<{tag}>{text}</{tag}>"
+
+    html = re.sub(r'<(script|style) src="([\w.]+)"></\1>', take_in, page.read_text("utf-8"))
+    sources = "".join(f"{tag}-src{hashes}; " for tag, hashes in allowed.items())
     return (
         html.encode(),
-        f"default-src 'none'; {policy}connect-src 'self'; img-src data:; frame-ancestors 'none'",
+        f"default-src 'none'; {sources}connect-src 'self'; img-src data:; frame-ancestors 'none'",
     )
 
 
@@ -97,7 +95,7 @@ class _Server(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = MOST_CONNECTIONS
 
-    def __init__(self, page: Page) -> None:
+    def __init__(self, page: PageServer) -> None:
         self.page = page
         self._open: dict[Any, None] = {}
         self.address_family = socket.AF_INET6 if ":" in page.settings.host else socket.AF_INET
@@ -129,7 +127,7 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/":
             self._answer(HTTPStatus.OK, page.html, "text/html")
         elif path == "/api/state":
-            self._answer(HTTPStatus.OK, json.dumps(page.view.snapshot()).encode(), "application/json")
+            self._answer(HTTPStatus.OK, json.dumps(page.state()).encode(), "application/json")
         elif path is not None:
             self._turn_away(path)
 
@@ -139,7 +137,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         path = self._admitted()
         if path == "/api/acknowledge":
-            self.server.page.controls.acknowledge()
+            self.server.page.acknowledge()
             self._answer(HTTPStatus.OK, b"acknowledged\n")
         elif path is not None:
             self._turn_away(path)

@@ -1,15 +1,17 @@
 import dataclasses
 import threading
+import time
 
 import gpiozero
 import pytest
 from gpiozero.pins.mock import MockFactory
 
-from edge.monitor.outputs.base import Controls, breakdown
-from edge.monitor.outputs.gpio import Gpio, GpioSettings
+from edge.monitor.outputs.base import Controls
+from edge.monitor.outputs.gpio import Gpio, GpioSettings, patterns
+from edge.monitor.report import breakdown
 from firmware_bridge.support.errors import InputError
 from tests.edge.alpha_driver import until
-from tests.edge.monitor.outputs.reports import ALARM, CALM, FAULT, WARNING
+from tests.edge.monitor.outputs.reports import ALARM, CALM, FAULT, SILENCED, UNARMED, WARNING
 
 
 @pytest.fixture
@@ -39,11 +41,29 @@ def test_the_buzzer_sounds_until_all_is_calm(pins, report):
 
 def test_an_acknowledged_fault_is_silent_but_a_stalled_loop_is_not(pins):
     gpio = Gpio(GpioSettings(buzzer=18), Controls(print))
-    gpio.send(muted := dataclasses.replace(FAULT, muted=True))
+    gpio.send(muted := dataclasses.replace(FAULT, acknowledged=True))
     assert not beeps(pins(18))
     gpio.send(breakdown(muted, "stalled"))
     assert beeps(pins(18))
     gpio.close()
+
+
+def test_the_led_tells_each_situation_apart_and_an_alarm_that_recurs_sounds_for_more_of_the_time():
+    waiting = dataclasses.replace(FAULT, alarm="none")
+    assert len({patterns(one)[1] for one in (CALM, waiting, UNARMED, SILENCED, WARNING, ALARM, FAULT)}) == 7
+    sounds = [patterns(dataclasses.replace(ALARM, escalation=step))[0] for step in range(3)]
+    shares = [on_s / (on_s + off_s) for on_s, off_s in sounds]
+    assert shares[0] < shares[1] < shares[2]
+
+
+def test_advice_with_nothing_standing_beeps_three_times_and_only_once(pins):
+    gpio = Gpio(GpioSettings(buzzer=18), Controls(print))
+    gpio.send(advised := dataclasses.replace(CALM, advice="Rest first"))
+    until(lambda: beeps(pins(18)) == 3 and not pins(18).state)
+    gpio.send(advised)
+    time.sleep(0.05)
+    gpio.close()
+    assert beeps(pins(18)) == 3
 
 
 def test_the_button_acknowledges(pins):

@@ -2,23 +2,30 @@ import contextlib
 import json
 import re
 import socket
+import subprocess
 
 import paho.mqtt.client as paho
 import pytest
 
-from edge.monitor.outputs import dispatch
+from edge.monitor.outputs import dispatch, mqtt
 from edge.monitor.outputs.base import Controls
 from edge.monitor.outputs.mqtt import Mqtt, MqttSettings
 from tests.edge.alpha_driver import until
-from tests.edge.monitor.outputs.reports import ALARM, CALM, free_port, mosquitto
+from tests.edge.monitor.outputs.reports import ALARM, CALM, SILENCED, UNARMED, free_port, mosquitto
 
 
 @contextlib.contextmanager
 def subscribed(port):
-    """The latest payload of each topic."""
+    """The latest payload of each topic, and under "levels" every one of cab/alarm."""
     latest = {}
+
+    def note(_, __, message):
+        latest[message.topic] = message.payload.decode()
+        if message.topic == "cab/alarm":
+            latest.setdefault("levels", []).append(latest["cab/alarm"])
+
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _, __, message: latest.update({message.topic: message.payload.decode()})
+    client.on_message = note
     client.connect("127.0.0.1", port)
     client.subscribe("cab/#")
     client.loop_start()
@@ -34,9 +41,19 @@ def deliver(output, report, latest):
         with contextlib.suppress(ConnectionError):
             output.send(report)
         line = json.loads(latest.get("cab/decision", "{}"))
-        return latest.get("cab/alarm") == report.alarm and line == report.line()
+        return latest.get("cab/alarm") == report.alarm and line == report.line() | {
+            "monitor": line.get("monitor")
+        }
 
     until(arrived)
+
+
+def complaint(output, report=CALM):
+    try:
+        output.send(report)
+    except ConnectionError as error:
+        return str(error)
+    return ""
 
 
 @pytest.fixture
@@ -87,18 +104,92 @@ def test_a_password_is_used_and_a_wrong_one_is_named(tmp_path, port):
         settings = MqttSettings(port=port, topic="cab", username="van", password=password)
         return contextlib.closing(Mqtt(settings, Controls(print)))
 
-    def complaint():
-        try:
-            output.send(CALM)
-        except ConnectionError as error:
-            return str(error)
-        return ""
-
     with mosquitto(tmp_path, port, ("van", "pä ss#1")) as broker, subscribed(port) as latest:
         with login("guess") as output:
-            until(lambda: "Not authorized" in complaint())
+            until(lambda: "Not authorized" in complaint(output))
         assert not latest
         with login("pä ss#1") as output:
             deliver(output, ALARM, latest)
         identity = until(lambda: re.search(r" as (icaedge.*?) \(", broker.stderr.readline()))[1]
     assert re.fullmatch("[0-9A-Za-z]{1,23}", identity)  # all that MQTT 3.1.1 obliges a broker to accept
+
+
+def test_a_press_and_a_lack_of_arming_are_retained(tmp_path, port):
+    with mosquitto(tmp_path, port), subscribed(port) as latest:
+        output = Mqtt(MqttSettings(port=port, topic="cab"), Controls(print))
+        for report, retained in ((SILENCED, ("true", "true")), (UNARMED, ("false", "false"))):
+            deliver(output, report, latest)
+            with subscribed(port) as late:
+                until(lambda: {"cab/acknowledged", "cab/armed"} <= late.keys())
+                assert (late["cab/acknowledged"], late["cab/armed"]) == retained
+        output.close()
+
+
+def test_a_calm_monitor_on_the_same_topic_neither_displaces_nor_hides_an_alarm(tmp_path, port, monkeypatch):
+    monkeypatch.setattr(mqtt, "_LISTEN_S", 600)
+    settings, controls = MqttSettings(port=port, topic="cab"), [Controls(print), Controls(print)]
+    with mosquitto(tmp_path, port) as broker, subscribed(port) as latest:
+        first = Mqtt(settings, controls[0])
+        deliver(first, ALARM, latest)
+        second = Mqtt(settings, controls[1])
+        until(lambda: complaint(second) or second._echoed)
+        second.send(CALM)  # before it has heard the first
+
+        def both_speak():
+            first.send(ALARM)
+            second.send(CALM)
+            return latest.get("cab/monitors") == "2" and all(one.problems for one in controls)
+
+        until(both_speak)
+        assert "give each its own topic" in controls[1].problems["mqtt topic"]
+        second.close()
+        assert set(latest["levels"]) == {"alarm"}
+        latest["levels"].clear()
+        third = Mqtt(settings, Controls(print))
+        until(third._client.is_connected)
+        third._client.socket().shutdown(socket.SHUT_RDWR)  # its will must not stand either
+        until(lambda: first.send(ALARM) or latest["levels"][-2:] == ["offline", "alarm"])
+        for output in (first, third):
+            output.close()
+        broker.terminate()
+        assert "already connected" not in broker.stderr.read()
+
+
+def test_a_monitor_that_may_only_publish_is_heard_all_the_same(tmp_path, port, monkeypatch):
+    monkeypatch.setattr(mqtt, "_LISTEN_S", 0.1)
+    (tmp_path / "rights").write_text("topic read cab/#\nuser van\ntopic write cab/#\n")
+    with (
+        mosquitto(tmp_path, port, ("van", "x"), f"acl_file {tmp_path / 'rights'}\n"),
+        subscribed(port) as latest,
+    ):
+        output = Mqtt(MqttSettings(port=port, topic="cab", username="van", password="x"), Controls(print))
+        deliver(output, CALM, latest)
+        output.close()
+
+
+def test_tls_reaches_a_broker_that_is_trusted_and_no_other(tmp_path, port):
+    for name in ("broker", "stranger"):
+        request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+        more = f"-addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.crt"
+        subprocess.run(f"{request} {more}".split(), cwd=tmp_path, check=True, capture_output=True)
+    secure = until(lambda: (other := free_port()) != port and other)
+    listener = f"listener {secure} 127.0.0.1\ncertfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key\n"
+    trusted = {"port": secure, "ca_file": tmp_path / "broker.crt"}
+
+    def opened(**settings):
+        return contextlib.closing(Mqtt(MqttSettings(topic="cab", **settings), Controls(print)))
+
+    with mosquitto(tmp_path, port, more=listener), subscribed(port) as latest:
+        wrong = (
+            (trusted | {"ca_file": tmp_path / "stranger.crt"}, "certificate is refused"),
+            (trusted | {"host": "localhost"}, "Hostname mismatch"),
+            ({"port": secure, "tls": True}, "certificate is refused"),
+            (trusted | {"port": port}, "speaks TLS"),
+        )
+        with contextlib.ExitStack() as stack:
+            for output, cause in [(stack.enter_context(opened(**one)), cause) for one, cause in wrong]:
+                until(lambda output=output, cause=cause: cause in complaint(output))
+        assert not latest
+        with opened(**trusted) as output:
+            deliver(output, ALARM, latest)
+        until(lambda: latest["cab/alarm"] == "offline")

@@ -12,9 +12,12 @@ import numpy as np
 import pytest
 
 from edge.monitor.outputs.base import Controls
-from edge.monitor.outputs.page import server, view
+from edge.monitor.outputs.page import live
 from edge.monitor.outputs.page.access import PageSettings, refusal
-from edge.monitor.outputs.page.server import MOST_CONNECTIONS, Page
+from edge.monitor.outputs.page.live import Page
+from edge.monitor.outputs.page.server import MOST_CONNECTIONS
+from edge.monitor.report import Report
+from edge.streaming.decision import Decision
 from firmware_bridge.support.errors import InputError
 from tests.edge.alpha_driver import eeg
 from tests.edge.monitor.outputs.reports import CALM, FAULT, SETUP
@@ -41,20 +44,27 @@ def request(page, path, method="GET", **headers):
 
 
 def test_the_state_holds_the_decision_the_contacts_and_the_traces(monkeypatch):
-    monkeypatch.setattr(view, "_OVERDUE_S", 600)
+    monkeypatch.setattr(live, "_OVERDUE_S", 600)
     with serving() as (page, _):
-        for block in np.split(eeg(20, drowsy=(0, 20)), 100, axis=1):
+        mains_uv = 1000 * np.sin(2 * np.pi * 50 * np.arange(5000) / 250)
+        for block in np.split(eeg(20, drowsy=(0, 20)) + mains_uv, 100, axis=1):
             page.samples(block, 0)
         page.send(FAULT)
         state = json.loads(request(page, "/api/state")[1])
     assert state["decision"] == FAULT.line()
-    assert state["trend"] == [[1, 0.1, "none"], [4, None, "fault"]]
+    assert state["trend"] == [[1, {"m": 0.1}, "none"], [4, {}, "fault"]]
     assert [one for one in state["channels"] if one["contact"] != "good"] == [
-        {"name": "O1", "at": [-0.309, -0.951], "contact": "flat"}
+        {"name": "O1", "at": [-0.309, -0.951], "contact": "flat", "rebuilt": False}
     ]
     traces = np.frombuffer(base64.b64decode(state["traces"]["data"]), "<i2").reshape(8, -1) * 0.25
     assert traces.shape == (8, 625)
-    assert np.sqrt((traces**2).mean(axis=1)) == pytest.approx([7] * 6 + [43, 7], abs=1.5)
+    assert np.sqrt((traces**2).mean(axis=1)) == pytest.approx([5] * 6 + [43, 5], abs=2)
+
+
+def test_noise_that_is_not_a_head_shows_no_good_electrode():
+    with serving() as (page, _):
+        page.send(Report(Decision(9.0, "bad_signal", reason="the channels share nothing"), "fault"))
+        assert {one["contact"] for one in page.state()["channels"]} == {"unknown"}
 
 
 def test_only_the_page_itself_may_read_or_acknowledge():
@@ -124,7 +134,7 @@ def test_stalled_browsers_neither_lock_others_out_nor_pile_up():
 
 
 def test_a_port_that_is_taken_is_reported_and_tried_again(monkeypatch):
-    monkeypatch.setattr(server, "_RETRY_S", 0.0)
+    monkeypatch.setattr(live, "_RETRY_S", 0.0)
     with socket.create_server(("127.0.0.1", 0)) as other:
         page = Page(PageSettings(port=other.getsockname()[1]), Controls(print))
         with pytest.raises(OSError, match="cannot listen"):

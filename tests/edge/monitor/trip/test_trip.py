@@ -1,7 +1,9 @@
 import json
 import os
+import re
 import subprocess
 import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -9,11 +11,16 @@ import mne
 import numpy as np
 import pytest
 
+from edge.monitor.outputs.base import Controls
+from edge.monitor.outputs.trip import Trip, TripSettings
+from edge.monitor.report import Report
 from edge.monitor.trip import TripLog, store
 from edge.monitor.trip.page import render
 from edge.monitor.trip.summary import summarise
 from edge.recorder.bdf import SignalInfo
+from edge.streaming.decision import Decision, joined
 from firmware_bridge.support.errors import InputError
+from tests.edge.monitor.outputs.reports import CALM, EYES, MODEL, SETUP
 
 STORED = Path(__file__).parents[3] / "stored" / "trip-v1"
 ABOUT = {"model": "drive", "method": "gica", "alarm_classes": ["drowsy"], "simulated": False}
@@ -70,6 +77,43 @@ def test_the_summary_adds_up_the_newest_trip(cli, tmp_path):
     assert "<td>O1</td><td>railed</td><td>10.0\u00a0s</td>" in (tmp_path / "page.html").read_text("utf-8")
 
 
+def test_presses_repairs_and_escalation_are_summed_up(tmp_path):
+    def line(t):
+        pressed = {"acknowledged": True} if 3 < t <= 5 or 6 < t <= 7 else {}
+        return decided(t, 0.9, "alarm") | pressed | {"escalation": int(t > 5), "repaired": {"C3": "flat"}}
+
+    summary = summarise(logged(tmp_path, map(line, range(1, 11))))
+    wanted = {
+        "alarms": 1,
+        "acknowledgements": 2,
+        "acknowledged_s": 3,
+        "escalation": 1,
+        "repaired_s": {"C3": 10},
+    }
+    assert summary.to_dict().items() >= wanted.items()
+    assert "<td>after 3.0\u00a0s, 2 times</td>" in render(summary) and "flat, rebuilt" in render(summary)
+
+
+def test_each_model_is_drawn_against_its_own_threshold(tmp_path):
+    output = Trip(TripSettings(tmp_path), Controls(print))
+    output.begin(replace(SETUP, models=(MODEL, EYES)))
+    for t, eyes in enumerate([("ok", "open", {"open": 0.7, "closed": 0.3})] * 3 + [("warming_up",)], start=1):
+        output.send(Report(joined({"m": replace(CALM.decision, t=t), "eyes": Decision(t, *eyes)}), "none"))
+    output.close()
+    summary = summarise(tmp_path / "trip-000001")
+    assert {name: list(one.values) for name, one in summary.risks.items()} == {
+        "m": [0.1] * 4,
+        "eyes": [0.3] * 3,
+    }
+    assert summary.seconds_in("ok") == 3
+    assert re.findall(r'class="rule" d="M0.0 (\S+)H4.0"', render(summary)) == ["40.0", "20.0"]
+
+
+def test_an_unarmed_trip_says_so(tmp_path):
+    summary = summarise(logged(tmp_path, [decided(1), decided(2)], ABOUT | {"alarm_classes": []}))
+    assert summary.to_dict()["unarmed_s"] == 2 and "was unarmed" in render(summary)
+
+
 def test_time_missing_from_the_log_is_not_counted_as_alert(tmp_path):
     summary = summarise(logged(tmp_path, [decided(1), decided(2), decided(62), decided(63)]))
     assert (summary.label_s, summary.seconds_in("not_logged")) == ({"alert": 3}, 60)
@@ -85,7 +129,7 @@ def test_names_stay_text_on_the_page(tmp_path):
     tags, texts, parser = set(), [], HTMLParser()
     parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), texts.append
     parser.feed(render(summarise(logged(tmp_path, lines, {"model": name, "alarm_classes": [name]}))))
-    assert "script" not in tags and "".join(texts).count(name) == 6
+    assert "script" not in tags and "".join(texts).count(name) == 7
 
 
 def test_torn_and_foreign_lines_are_counted_and_left_out(tmp_path):
