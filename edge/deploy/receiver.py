@@ -5,7 +5,7 @@ Standard input holds one line of JSON (the request), then the bytes of the files
     current -> store/active/model          what the monitor is given
     runtime -> store/active/runtime        a virtual environment that holds icaedge
     store/active -> release-8              the one link that is ever switched
-    store/release-8/model -> ../model-8/NAME
+    store/release-8/model -> ../model-8/NAME       a model, or several as 1/NAME, 2/NAME, ...
     store/release-8/runtime -> ../runtime-5
     store/release-8/previous -> ../release-7
 
@@ -40,10 +40,14 @@ _SPARE_BYTES = 20_000_000
 _UNPACKED = 5  # a wheel, and its installed files with their bytecode, against the wheel alone
 # Public names only, since the device's icaedge may be older or newer than the workstation's.
 _SELF_TEST = """
-import sys
+import pathlib, sys
 try:
     import serial, icaedge.cli
-    print(icaedge.load(sys.argv[1]).stream().engine)
+    several = [card.parent for card in pathlib.Path(sys.argv[1]).glob("[1-9]/*/model.json")]
+    if several and not hasattr(icaedge.load(several[0]).card, "alarm"):
+        sys.exit("the icaedge there runs only one model at a time; upgrade it with --wheels")
+    for folder in several or sys.argv[1:]:
+        print(icaedge.load(folder).stream().engine)
 except Exception as error:
     sys.exit(str(error) or repr(error))
 """
@@ -91,11 +95,12 @@ def deploy(store: Store, request: dict[str, Any], source: BinaryIO) -> dict[str,
     _receive(source, files, model)
     _receive(source, wheels, store.new("wheels"))
     _reply(step=f"received {len(files) + len(wheels)} files, and their checksums match")
-    if old_model and _holds(old_model, files):
+    if old_model and _holds(old_model, files) and len(os.listdir(old_model)) == len(os.listdir(model)):
         model = old_model
     if wheels:
         runtime = _runtime_for(store, wheels, model)
     assert runtime
+    _build_kernel(runtime)
     engine = _self_test(runtime, model)
     _check_settings(runtime, model, Path(request["config"]).expanduser(), store)
     changed = (model, runtime) != (old_model, old_runtime)
@@ -204,8 +209,9 @@ class Store:
 
 def _receive(source: BinaryIO, files: list[dict[str, Any]], folder: Path) -> None:
     for file in files:
-        folder.mkdir(parents=True, exist_ok=True)
-        with (folder / _plain(file["name"])).open("xb") as copy:
+        path = folder.joinpath(*map(_plain, file["name"].split("/")))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as copy:
             while copy.tell() < file["size"]:
                 signal.alarm(_SILENCE_S)
                 piece = source.read(min(file["size"] - copy.tell(), 65536))
@@ -261,6 +267,17 @@ def _runtime_for(store: Store, wheels: list[dict[str, Any]], model: Path) -> Pat
     return runtime
 
 
+def _build_kernel(runtime: Path) -> None:
+    """Compile the native engine now, since the service may not. The model runs without it too."""
+    command = [runtime / "bin" / "python3", "-I", "-m", "edge.engines.native"]
+    try:
+        with contextlib.suppress(OSError):  # the self-test will say that there is no runtime
+            _run(command, "compiling the kernel", _SELF_TEST_S)
+    except Refusal as error:
+        if "No module named" not in str(error):  # as in a runtime from before there was a native engine
+            _reply(step=str(error))
+
+
 def _self_test(runtime: Path, model: Path) -> str:
     python = runtime / "bin" / "python3"
     if not python.exists():
@@ -279,16 +296,24 @@ def _check_settings(runtime: Path, model: Path, config: Path, store: Store) -> N
     except (OSError, ValueError) as error:
         _reply(step=f"not checked against {config}: {error}")
         return
-    link = config.parent / os.path.expanduser(str(named))
-    if (link.parent.resolve(), link.name) != (store.folder.resolve(), "current"):
+    names = named if isinstance(named, list) else [named]
+    links = [config.parent / os.path.expanduser(str(name)) for name in names]
+    deployed = [(link.parent.resolve(), link.name) == (store.folder.resolve(), "current") for link in links]
+    if not any(deployed):
+        current = json.dumps(str(store.folder / "current"), ensure_ascii=False)
+        _reply(step=f"{config} does not name the deployed model; to use it, set model = {current} there")
         return
+    models = [
+        model if is_deployed else link if os.path.lexists(link) else name
+        for name, link, is_deployed in zip(names, links, deployed, strict=True)
+    ]
     doctor = [
         runtime / "bin" / "python3",
         "-I",
         "-m",
         "icaedge",
         "doctor",
-        model,
+        *models,
         "--config",
         config,
         "--json",

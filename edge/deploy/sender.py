@@ -11,12 +11,15 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
 from edge.deploy import DEFAULT_CONFIG, DEFAULT_FOLDER, receiver
+from edge.model.files import CARD_FILE, NEEDED_FILES
+from edge.monitor.config import MOST_MODELS
+from edge.streaming.model import load
 from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -27,6 +30,7 @@ _DESTINATION = re.compile(r"(\w[\w.@-]*@)?(\w[\w.-]*|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[
 # ssh keeps the first value that it is given, so the user's own options come before these.
 # It refuses a command for a host whose configuration has one of its own, such as `tmux attach`.
 _SSH_OPTIONS = ("-T", "-oConnectTimeout=20", "-oServerAliveInterval=10", "-oRemoteCommand=none")
+_LONGEST_NAME = 15  # of each of several models, so that their folder's name stays within 255 bytes
 _SSH_FAILED, _NO_SUCH_COMMAND = 255, 127
 
 
@@ -67,12 +71,25 @@ class Parcel:
     """What to do on the device. With no files, it is to roll back."""
 
     name: str = ""
-    files: Sequence[Path] = ()
+    files: Mapping[str, Path] = field(default_factory=dict)  # by their names on the device
     wheels: Sequence[Path] = ()
     runtime: str | None = None
 
+    @classmethod
+    def of(cls, models: Sequence[Path], wheels: Sequence[Path] = (), runtime: str | None = None) -> "Parcel":
+        """One model travels as itself; several as 1/NAME, 2/NAME and so on, in one folder."""
+        files = {
+            (f"{place}/{folder.name}/" if len(models) > 1 else "") + name: folder / name
+            for place, folder in enumerate(models, start=1)
+            for name in (CARD_FILE, *NEEDED_FILES)
+        }
+        name = (
+            models[0].name if len(models) == 1 else "+".join(folder.name[:_LONGEST_NAME] for folder in models)
+        )
+        return cls(name, files, wheels, runtime)
+
     def write(self, device: Device, out: IO[bytes]) -> None:
-        paths = [*self.files, *self.wheels]
+        paths = [*self.files.values(), *self.wheels]
         if (size := sum(path.stat().st_size for path in paths)) > MAX_BYTES:
             raise InputError(
                 f"{size / 1e6:.0f} MB is more than a deployment carries ({MAX_BYTES / 1e6:.0f} MB)"
@@ -84,13 +101,31 @@ class Parcel:
             "name": self.name,
             "runtime": self.runtime,
             "files": _listing(self.files),
-            "wheels": _listing(self.wheels),
+            "wheels": _listing({path.name: path for path in self.wheels}),
         }
         program = Path(receiver.__file__).read_bytes()
         out.write(b"%d\n%b%b\n" % (len(program), program, json.dumps(request).encode()))
         for path in paths:
             with path.open("rb") as file:
                 shutil.copyfileobj(file, out)
+
+
+def deploy(
+    names: Sequence[str], device: Device, wheels: Path | None = None, runtime: str | None = None
+) -> dict[str, Any]:
+    """Put the named models on the device; with none, roll back. Returns what `send` does."""
+    if len(names) > MOST_MODELS:
+        raise InputError(f"{len(names)} models are named, and a monitor runs at most {MOST_MODELS}")
+    models = [load(name) for name in names]
+    for model in models:
+        if model.card.simulated:
+            log.warning("%s was trained on simulated EEG: it says nothing about a real driver", model.name)
+    done = send(
+        Parcel.of([model.path for model in models], find_wheels(wheels) if wheels else (), runtime), device
+    )
+    if done["needs_restart"]:
+        log.warning("the runtime has changed; on the device, run: sudo systemctl restart icaedge")
+    return done
 
 
 def find_wheels(folder: Path) -> list[Path]:
@@ -138,7 +173,8 @@ def send(parcel: Parcel, device: Device) -> dict[str, Any]:
     )
 
 
-def _listing(paths: Sequence[Path]) -> list[dict[str, Any]]:
+def _listing(paths: Mapping[str, Path]) -> list[dict[str, Any]]:
     return [
-        {"name": path.name, "size": path.stat().st_size, "sha256": receiver.sha256(path)} for path in paths
+        {"name": name, "size": path.stat().st_size, "sha256": receiver.sha256(path)}
+        for name, path in paths.items()
     ]

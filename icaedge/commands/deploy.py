@@ -1,18 +1,15 @@
 """`icaedge deploy`"""
 
 import json
-import logging
 from pathlib import Path
 
 import click
 
 from edge.deploy import DEFAULT_CONFIG, DEFAULT_FOLDER
 
-log = logging.getLogger(__name__)
-
 
 @click.command()
-@click.argument("arguments", nargs=-1, metavar="[MODEL] USER@HOST")
+@click.argument("arguments", nargs=-1, metavar="[MODEL...] USER@HOST")
 @click.option("--rollback", is_flag=True, help="Go back to the previous deployment; give no MODEL.")
 @click.option(
     "--wheels",
@@ -44,33 +41,22 @@ def command(
     ssh: str,
     as_json: bool,
 ) -> None:
-    """Put a model on a device, over ssh.
+    """Put a model on a device, over ssh; or several, which then share one alarm.
 
     The copy is checked and self-tested there, then switched to in one step; a running monitor takes it up.
     If anything fails or the connection drops, the old model stays. The first deployment needs --wheels
     or --runtime.
     """
-    from edge.deploy.sender import CutOff, Device, Parcel, find_wheels, send
-    from edge.model.files import CARD_FILE, NEEDED_FILES
-    from edge.streaming.model import load
+    from edge.deploy.sender import CutOff, Device, deploy
 
-    if len(arguments) != (1 if rollback else 2):
+    if not arguments or rollback != (len(arguments) == 1):
         raise click.UsageError("give MODEL USER@HOST, or --rollback USER@HOST")
     if sum(map(bool, (rollback, wheels, runtime))) > 1:
         raise click.UsageError("give at most one of --rollback, --wheels and --runtime")
-    device, parcel = Device(arguments[-1], folder, config, ssh), Parcel()
-    if not rollback:
-        model = load(arguments[0])
-        if model.card.simulated:
-            log.warning("this model was trained on simulated EEG: it says nothing about a real driver")
-        files = [model.path / name for name in (CARD_FILE, *NEEDED_FILES)]
-        parcel = Parcel(model.path.name, files, find_wheels(wheels) if wheels else (), runtime)
     try:
-        done = send(parcel, device)
+        done = deploy(arguments[:-1], Device(arguments[-1], folder, config, ssh), wheels, runtime)
     except CutOff as error:
         raise click.ClickException(str(error)) from error
-    if done["needs_restart"]:
-        log.warning("the runtime has changed; on the device, run: sudo systemctl restart icaedge")
     verb = "is now" if done["changed"] else "was already"
     previous = f"; --rollback returns to {done['previous']}" if done["previous"] else ""
     text = f"{done['path']} {verb} {done['model']}, self-tested on the {done['engine']} engine{previous}"

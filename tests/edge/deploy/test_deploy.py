@@ -8,6 +8,8 @@ import time
 
 import pytest
 
+from edge.monitor import read_config
+from edge.monitor.reload import ModelWatcher
 from edge.streaming.model import load
 from tests.edge.deploy.loopback_ssh import loopback_ssh
 from tests.edge.deploy.wheels import light_runtime
@@ -57,6 +59,24 @@ def test_a_model_that_the_monitor_could_not_start_with_is_refused(pi, models, tm
 
 
 @pytest.mark.slow
+def test_several_models_replace_one_under_a_running_monitors_watch_and_roll_back(pi, models):
+    old, new = models
+    (pi.home / "monitor.toml").write_text(f"model = [{json.dumps(AWKWARD + '/current')}]\ndevice = 'cyton'")
+    pi.deploy(old.path, "--runtime", sys.prefix)
+    watcher = ModelWatcher(read_config(pi.home / "monitor.toml"), {})
+    (running,) = watcher.ready.pop().streams
+    done = pi.deploy(new.path, old.path)
+    assert done.returncode == 0, done.stderr
+    watcher.look()
+    lineup = watcher.ready.pop()
+    assert [model.digest for model in lineup.setup.models] == [new.digest, old.digest]
+    assert lineup.streams[1] is running
+    (pi.home / "monitor.toml").write_text("model = 'eye-closure'")
+    assert "does not name the deployed model" in pi.deploy("--rollback").stderr
+    assert load(pi.folder / "current").digest == old.digest
+
+
+@pytest.mark.slow
 def test_a_line_cut_anywhere_leaves_a_working_model(pi, models):
     old, new = models
     pi.deploy(old.path, "--runtime", sys.prefix)
@@ -103,6 +123,8 @@ def test_a_first_deployment_installs_the_runtime_from_wheels(pi, models, tmp_pat
     subprocess.run(command, check=True, capture_output=True)
     unit = (tmp_path / "root/etc/systemd/system/icaedge.service").read_text()
     assert f'ExecStart="{folder}/runtime/bin/python3"' in unit
+
+    assert read_config(tmp_path / "root" / tmp_path.relative_to("/") / "m.toml").model == folder / "current"
 
     assert "installing" not in deploy(models[1].path, "--wheels", wheels).stderr
     next(wheels.glob("numpy-*")).unlink()

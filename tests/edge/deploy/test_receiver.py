@@ -12,7 +12,6 @@ import pytest
 
 from edge.deploy.receiver import PREFIX
 from edge.deploy.sender import BOOTSTRAP, Device, Parcel
-from edge.model.files import CARD_FILE, NEEDED_FILES
 from edge.streaming.model import load
 from tests.edge.small_models import alpha_model
 
@@ -48,9 +47,8 @@ def runtime_that(folder, script):
 
 
 def payload(folder, model=None, runtime=None):
-    files = [model.path / name for name in (CARD_FILE, *NEEDED_FILES)] if model else ()
     out, device = io.BytesIO(), Device("unused", str(folder), str(folder / "monitor.toml"))
-    Parcel(model.path.name if model else "", files, (), runtime).write(device, out)
+    Parcel.of([model.path] if model else [], (), runtime).write(device, out)
     return out.getvalue()
 
 

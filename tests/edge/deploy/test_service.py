@@ -65,6 +65,17 @@ def test_the_hardening_leaves_room_for_what_the_settings_need(written):
     assert (special["ProtectHome"], special["AmbientCapabilities"]) == ("read-only", "CAP_NET_BIND_SERVICE")
 
 
+def test_a_headband_gets_bluetooth_and_a_stream_its_library(written, monkeypatch):
+    monkeypatch.setenv("PYLSL_LIB", "/home/pi/my lsl/liblsl.so")
+    place = written("model = 'm'\nport = 'ble:Muse-1/2'")
+    assert "Wants=bluetooth.service" in place(UNIT).read_text() and "bluetooth" in place(USER).read_text()
+    unit = settings_of(place(UNIT))
+    assert (
+        '"PYLSL_LIB=/home/pi/my lsl/liblsl.so"' in unit["Environment"] and unit["ProtectHome"] == "read-only"
+    )
+    assert analyse("verify", place(UNIT)).stderr == ""
+
+
 def test_the_user_gets_the_ports_and_the_pins(written, tmp_path):
     command = ["systemd-sysusers", f"--root={tmp_path / 'root'}", written()(USER)]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -90,7 +101,10 @@ def test_modem_manager_is_kept_from_each_amplifier(written, usb_id):
 
 def test_first_settings_are_valid_with_every_option_on_and_never_overwritten(written, tmp_path):
     path = written()(tmp_path / "monitor.toml")
-    assert (str(read_config(path).model), read_config(path).trip) == ("/opt/icaedge/current", None)
+    assert (list(map(str, read_config(path).models)), read_config(path).trip) == (
+        ["drowsiness", "eye-closure"],
+        None,
+    )
     path.write_text(re.sub(r"^# (\[|\w+ = )", r"\1", path.read_text(), flags=re.MULTILINE))
     written()
     config = read_config(path)
