@@ -31,6 +31,7 @@ from trainer.validation.folds import FoldResult, pooled, run_fold
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.parallel import run_all
 from trainer.validation.predictions import Predictions
+from trainer.validation.refusals import refusal_scores
 from trainer.validation.scores import DIGITS, point_scores, rounded, score
 from trainer.validation.splits import choose_split, make_folds
 from trainer.validation.text import announce
@@ -81,7 +82,11 @@ def compare(
     predictions = _on_shared_windows(
         {name: pooled(own) for name, own in of_variant.items() if name not in errors}
     )
-    rows = {name: score(own, dataset.classes) | _costs(of_variant[name]) for name, own in predictions.items()}
+    refused = refusal_scores(dataset)
+    rows = {
+        name: score(own, dataset.classes, refused) | _costs(of_variant[name])
+        for name, own in predictions.items()
+    }
     baseline = _add_differences(rows, predictions, [v.name for v in variants if v.method in BASELINES])
     result: dict[str, Any] = {
         "split": split,

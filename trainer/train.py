@@ -30,6 +30,7 @@ from trainer.unfitted import write_unfitted
 from trainer.validation.folds import pooled, run_fold
 from trainer.validation.parallel import run_all
 from trainer.validation.predictions import Predictions
+from trainer.validation.refusals import refusal_scores
 from trainer.validation.scores import score
 from trainer.validation.splits import SPLITS, Fold, choose_split, make_folds
 from trainer.validation.text import announce
@@ -133,7 +134,8 @@ def _validate(
             log.warning("warning: %s", warning)
         outcomes.append(outcome)
     predictions = pooled(outcomes)
-    scores = score(predictions, dataset.classes) | {"split": split, "within_recording": split == "blocks"}
+    scores = score(predictions, dataset.classes, refusal_scores(dataset))
+    scores |= {"split": split, "within_recording": split == "blocks"}
     return scores, predictions.where(predictions.decided)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from edge.engines.choice import ENGINE_HELP, ENGINES
+from icaedge.options.quality import quality_options
 from icaedge.options.training import calibrate_option, given, json_option, label_options
 
 
@@ -15,6 +16,7 @@ from icaedge.options.training import calibrate_option, given, json_option, label
 @click.option("--engine", type=click.Choice(ENGINES), help=ENGINE_HELP)
 @click.option("--profile", metavar="NAME", help="A saved calibration, by name or path.")
 @calibrate_option
+@quality_options
 @label_options
 @json_option
 def command(
@@ -23,6 +25,7 @@ def command(
     engine: str | None,
     profile: str | None,
     calibrate: float | None,
+    limits: Any,
     as_json: bool,
     **flags: Any,
 ) -> None:
@@ -33,5 +36,7 @@ def command(
     from trainer.evaluate import evaluate
     from trainer.validation.text import describe_scores
 
-    scores = evaluate(model, paths, engine=engine, profile=profile, calibrate=calibrate, labels=given(flags))
+    scores = evaluate(
+        model, paths, engine=engine, profile=profile, calibrate=calibrate, labels=given(flags), limits=limits
+    )
     click.echo(json.dumps(scores) if as_json else describe_scores(scores, scores["simulated"]))

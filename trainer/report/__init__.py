@@ -25,6 +25,7 @@ from trainer.report.probe import Probe, spectra_by_class, take_probe
 from trainer.report.warnings import artefact_warnings, score_warnings
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.predictions import Predictions
+from trainer.validation.refusals import refusal_sentences
 from trainer.validation.text import DRIVING_HEADINGS, driving_cells, driving_totals
 
 log = logging.getLogger(__name__)
@@ -73,6 +74,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"number": _number, "percent": lambda share: f"{100 * share:.1f} %"}
     environment.filters |= {"driving_cells": driving_cells, "driving_totals": driving_totals}
+    environment.filters["refusal_sentences"] = refusal_sentences
     environment.globals |= {"colour": colour, "driving_headings": DRIVING_HEADINGS}
     return environment.get_template("report.html")
 

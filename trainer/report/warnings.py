@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from edge.model.card import Card
 from trainer.report.artefacts import EYE_BELOW_HZ, MUSCLE_ABOVE_HZ, ArtefactEffect
+from trainer.validation.refusals import refusal_sentences
 
+_MUCH_REFUSED = 0.2
 _REMEDIES = {
     "eye": (f"below {EYE_BELOW_HZ:g} Hz", "Try --clean-eyes, or a --band that starts higher."),
     "muscle": (
@@ -24,6 +26,9 @@ def score_warnings(card: Card) -> Iterator[tuple[str, str]]:
         low, high = scores["balanced_accuracy_ci"]
         detail = f"Balanced accuracy lies between {low:.2f} and {high:.2f}, and guessing gives {scores['chance']:.2f}."
         yield "The score is not above chance.", f"{detail} Do not rely on this model."
+    if scores and scores["refused"]["share"] > _MUCH_REFUSED:
+        detail = f"{refusal_sentences(scores['refused'])[0]} The score speaks only for the rest."
+        yield "Much of the signal is bad.", detail
     if scores.get("within_recording"):
         detail = "Training and test windows share a session, so expect less on another day."
         yield "Scored within one recording.", detail

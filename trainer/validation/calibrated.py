@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from edge.frontend import Limits
 from edge.model.model import StoredModel
 from edge.model.profile import Profile
 from edge.personalise.calibration import FittedModel, calibrate
@@ -44,7 +45,7 @@ def check_calibration(dataset: Dataset, seconds: float) -> list[str]:
 
 
 def wearers(
-    dataset: Dataset, seconds: float | None, model: StoredModel | FittedModel | None
+    dataset: Dataset, seconds: float | None, model: StoredModel | FittedModel | None, limits: Limits
 ) -> Iterator[CalibratedPerson]:
     """Each person in turn. With no `model` to calibrate, the same seconds still go unscored."""
     for first, *others in dataset.people.values():
@@ -57,7 +58,8 @@ def wearers(
         profile, note = None, ""
         if model is not None:
             try:
-                profile = calibrate(model, first.load()[:, :cut], [at for at in first.breaks if at < cut])
+                breaks = [at for at in first.breaks if at < cut]
+                profile = calibrate(model, first.load()[:, :cut], breaks, limits=limits)
             except InputError as error:
                 note = f"{first.name}: scored without calibration, which was refused: {error}"
         yield CalibratedPerson(sessions, profile, note)

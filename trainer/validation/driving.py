@@ -2,17 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from edge.monitor.alarm import ALARM, FAULT, WARNING, AlarmPolicy, AlarmSettings
-from edge.streaming.decision import OK, WARMING_UP
+from edge.streaming.decision import OK
 
 JOIN_S = 30.0  # windows of one kind this close are one spell; reaction-time trials come every 10 s or so
 # For each level, the fields that hold how many episodes it caught, and how soon.
 LEVEL_FIELDS = {WARNING: ("warned", "median_warning_delay_s"), ALARM: ("caught", "median_delay_s")}
+
+
+class Line(NamedTuple):
+    """A decision, as `AlarmPolicy.update` takes it."""
+
+    t: float
+    state: str
+    risk: float | None = None
+    trusted: bool = False
+    artefact: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,32 +44,24 @@ class DriveScore:
     alarm: LevelScore
 
 
-def alarm_levels(times_s: np.ndarray, risks: np.ndarray, settings: AlarmSettings | None = None) -> list[str]:
-    """The monitor's level after each of one model's decisions; a risk is NaN where there was none."""
-    policy = AlarmPolicy(settings)
-    return [
-        policy.update(t, WARMING_UP, None) if np.isnan(risk) else policy.update(t, OK, risk)
-        for t, risk in zip(times_s.tolist(), risks.tolist(), strict=True)
-    ]
-
-
 def score_drive(
-    times_s: np.ndarray,
-    levels: Sequence[str],
-    decided: np.ndarray,
+    lines: Sequence[Line],
     starts_s: np.ndarray,
     ends_s: np.ndarray,
     drowsy: np.ndarray,
+    timing: AlarmSettings | None = None,
 ) -> DriveScore:
     """Score the alarm of one recording against its labels.
 
     Parameters
     ----------
-    times_s, levels, decided : (lines,)
-        For each decision line: its time, the alarm's level after it, and whether it held a decision.
+    lines : sequence of Line
+        One model's decisions, in order.
     starts_s, ends_s, drowsy : (spans,)
         Labelled spans in order of time. Neighbours of one kind within `JOIN_S` make one spell, and a
         drowsy spell is an episode.
+    timing : AlarmSettings, optional
+        Of the alarm policy. Nobody acknowledges anything.
 
     Returns
     -------
@@ -69,21 +71,26 @@ def score_drive(
     starts_s, ends_s, drowsy = np.asarray(starts_s), np.asarray(ends_s), np.asarray(drowsy, bool)
     opens = np.r_[True, (drowsy[1:] != drowsy[:-1]) | (starts_s[1:] - ends_s[:-1] > JOIN_S)]
     starts_s, ends_s, drowsy = starts_s[opens], ends_s[np.roll(opens, -1)], drowsy[opens]
-    times_s, heard, lengths_s = np.asarray(times_s), np.asarray(levels, str), ends_s - starts_s
+    policy, lengths_s = AlarmPolicy(timing), ends_s - starts_s
+    heard = np.array([policy.update(*line) for line in lines], str)
+    times_s, decided = (
+        np.array([line.t for line in lines]),
+        np.array([line.state == OK for line in lines], bool),
+    )
     spells = list(map(slice, *(np.searchsorted(times_s, at_s, side="right") for at_s in (starts_s, ends_s))))
 
     def seconds(flags: np.ndarray) -> np.ndarray:
-        return lengths_s * [flags[lines].mean() if lines.stop > lines.start else 0.0 for lines in spells]
+        return lengths_s * [flags[spell].mean() if spell.stop > spell.start else 0.0 for spell in spells]
 
     def score_level(*names: str) -> LevelScore:
         sounding = np.isin(heard, names)
         # A fault hides a warning without ending it, so the same warning after it is not a second one.
         numbers = np.cumsum(~sounding & (heard != FAULT))
         in_episodes, in_alert_time, delays_s = set[int](), set[int](), []
-        for lines, start_s, is_episode in zip(spells, starts_s, drowsy, strict=True):
-            (in_episodes if is_episode else in_alert_time).update(numbers[lines][sounding[lines]].tolist())
+        for spell, start_s, is_episode in zip(spells, starts_s, drowsy, strict=True):
+            (in_episodes if is_episode else in_alert_time).update(numbers[spell][sounding[spell]].tolist())
             if is_episode:
-                delays_s += (times_s[lines][sounding[lines]][:1] - start_s).tolist()
+                delays_s += (times_s[spell][sounding[spell]][:1] - start_s).tolist()
         false = len(in_alert_time - in_episodes)
         return LevelScore(tuple(delays_s), false, float(seconds(sounding)[~drowsy].sum()))
 
@@ -91,7 +98,7 @@ def score_drive(
         episodes=int(drowsy.sum()),
         alert_s=float(lengths_s[~drowsy].sum()),
         labelled_s=float(lengths_s.sum()),
-        undecided_s=float((lengths_s - seconds(np.asarray(decided, bool))).sum()),
+        undecided_s=float((lengths_s - seconds(decided)).sum()),
         warning=score_level(WARNING, ALARM),
         alarm=score_level(ALARM),
     )

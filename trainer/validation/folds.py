@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edge.frontend import CHECKS, Limits
+from edge.monitor.alarm import settings_for
 from edge.personalise.calibration import can_calibrate
 from firmware_bridge.support.errors import InputError
 from trainer.methods.variants import Variant
 from trainer.validation.calibrated import wearers
 from trainer.validation.predictions import Predictions, join, label_rows, pipeline_predictor, stream_session
+from trainer.validation.refusals import touches
 from trainer.validation.splits import Fold
 
 
@@ -45,17 +48,19 @@ def run_fold(variant: Variant, fold: Fold, calibrate_s: float | None = None) -> 
     model = method.model_ if calibrate_s is not None and can_calibrate(method.model_) else None
     length = test.window + (0 if test.kind == "epochs" else round(method.lead_s * test.rate_hz))
     parts = []
-    for wearer in wearers(test, calibrate_s, model):
+    # Loading has judged the signal; only export learns which checks a model has to go without.
+    for wearer in wearers(test, calibrate_s, model, Limits(skip_checks=CHECKS)):
         warnings += [wearer.note] * bool(wearer.note)
         for session in wearer.sessions:
             if method.exportable:
                 pipeline = method.pipeline_.with_tensors(wearer.profile.tensors if wearer.profile else {})
                 members = getattr(method, "members_", ())
-                part = stream_session(
-                    pipeline_predictor(pipeline, bool(members)), pipeline, test, session, taught, members
-                )
+                run, timing = pipeline_predictor(pipeline, bool(members)), settings_for(method.model_.card)
+                part = stream_session(run, pipeline, test, session, taught, members, timing)
             else:
-                part = label_rows(method.predict_proba(session.windows(length)), test, session)
+                probabilities = method.predict_proba(session.windows(length))
+                probabilities[touches(session.refused, session.ends - test.window, session.ends)] = np.nan
+                part = label_rows(probabilities, test, session)
             if hasattr(method, "eliminations"):
                 part = replace(part, eliminations=method.eliminations(session.windows(length)))
             if session.name in fold.blocks:  # calibration may have taken the first windows

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from edge.monitor.alarm import AlarmSettings
 from edge.personalise.calibration.extras import MEMBERS
+from edge.stages import Baseline, GatedMean
 from edge.stages.pipeline import Pipeline
 from trainer.data.dataset import Dataset, Session
 from trainer.validation.blocks import number_blocks
-from trainer.validation.driving import DriveScore, alarm_levels, score_drive
+from trainer.validation.driving import DriveScore, Line, score_drive
+from trainer.validation.refusals import admitted, decision_lines
 
 _EXTRA_LEAD_S = 2.0  # beyond the warm-up, so that a trial's filters are as settled as in a running stream
 _RELATED_S = 30.0  # windows of a state this close in time are not independent evidence
@@ -28,7 +31,7 @@ class Predictions:
     """One row for each labelled window."""
 
     truth: np.ndarray  # class indices
-    probabilities: np.ndarray  # (windows, classes); NaN where the model was still warming up
+    probabilities: np.ndarray  # (windows, classes); NaN in a warm-up, or where the signal was refused
     people: np.ndarray
     folds: np.ndarray
     recordings: np.ndarray
@@ -100,6 +103,11 @@ def engine_predictor(new_engine: Callable[[], Any], hop: int, classes: int) -> P
     return run
 
 
+def follows_wearer(pipeline: Pipeline) -> bool:
+    """Whether it learns a level from all the signal so far, and so cannot be given a trial on its own."""
+    return any(isinstance(node.stage, Baseline | GatedMean) for node in pipeline.nodes)
+
+
 def stream_session(
     run: Predictor,
     pipeline: Pipeline,
@@ -107,25 +115,22 @@ def stream_session(
     session: Session,
     classes: Sequence[str],
     members: Sequence[str] = (),
+    timing: AlarmSettings | None = None,
 ) -> Predictions:
     """Predictions of a model with these `classes`. States are streamed whole; a trial's blocks end with it."""
     drives: tuple[DriveScore, ...] = ()
-    if dataset.kind != "states":
-        outputs = _at_trials(run, pipeline, dataset, session)
+    width = len(classes) * (1 + len(members))
+    if dataset.kind == "epochs" or (dataset.kind == "trials" and not follows_wearer(pipeline)):
+        outputs = _at_trials(run, pipeline, dataset, session, width)
     else:
-        block_ends, streamed = _streamed(run, pipeline.hop, session, len(classes) * (1 + len(members)))
+        block_ends, streamed = _streamed(run, pipeline.hop, session, width)
         latest = np.searchsorted(block_ends, session.ends, side="right")
-        outputs = np.vstack([np.full((1, streamed.shape[1]), np.nan), streamed])[latest]
+        outputs = np.vstack([np.full((1, width), np.nan), streamed])[latest]
         outputs[session.ends - np.r_[-np.inf, block_ends][latest] >= pipeline.hop] = np.nan
-        if dataset.alarm_classes:
+        if dataset.kind == "states" and dataset.alarm_classes:
             risks = streamed[:, : len(classes)] @ np.isin(classes, dataset.alarm_classes)
-            drowsy = np.isin(dataset.classes, dataset.alarm_classes)[session.labels]
-            ends_s = session.ends / dataset.rate_hz
-            times_s = block_ends / dataset.rate_hz
-            levels = alarm_levels(times_s, risks)
-            drives = (
-                score_drive(times_s, levels, ~np.isnan(risks), ends_s - dataset.window_s, ends_s, drowsy),
-            )
+            lines = decision_lines(session, dataset.rate_hz, pipeline.hop, block_ends, risks)
+            drives = (_drive(lines, timing, dataset, session),)
     own, *of_members = np.split(outputs, 1 + len(members), axis=1)
     return replace(
         label_rows(own, dataset, session), members=dict(zip(members, of_members, strict=True)), drives=drives
@@ -142,36 +147,51 @@ def label_rows(probabilities: np.ndarray, dataset: Dataset, session: Session) ->
     return Predictions(session.labels, probabilities, people, folds, recordings, blocks, chunks)
 
 
-def _streamed(run: Predictor, hop: int, session: Session, outputs: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where each block ends, and its outputs. A break resets the short window and keeps the long means."""
-    spans = [
-        (start, stop - (stop - start) % hop) for start, stop in session.stretches() if stop - start >= hop
+def _drive(lines: list[Line], timing: AlarmSettings | None, dataset: Dataset, session: Session) -> DriveScore:
+    ends_s = session.ends / dataset.rate_hz
+    drowsy = np.isin(dataset.classes, dataset.alarm_classes)[session.labels]
+    drive = score_drive(lines, ends_s - dataset.window_s, ends_s, drowsy, timing)
+    cut_s = session.cut_windows * dataset.window_s
+    return replace(drive, labelled_s=drive.labelled_s + cut_s, undecided_s=drive.undecided_s + cut_s)
+
+
+def _streamed(run: Predictor, hop: int, session: Session, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each block ends, and its outputs. A restart empties the short window and keeps the long means."""
+    runs = [
+        indices[: len(indices) - len(indices) % hop] for indices in admitted(session) if len(indices) >= hop
     ]
-    if not spans:
-        return np.empty(0, int), np.empty((0, outputs))
-    samples_uv = session.load()
-    block_ends = np.concatenate([np.arange(start + hop, stop + 1, hop) for start, stop in spans])
-    reset = np.isin(block_ends - hop, [start for start, _ in spans])
-    pieces = [samples_uv[:, start:stop] for start, stop in spans]
-    return block_ends, run(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1), reset)
+    if not runs:
+        return np.empty(0, int), np.empty((0, width))
+    indices, samples_uv = np.concatenate(runs), session.load()
+    reset = np.isin(indices[::hop], [own[0] for own in runs])
+    unbroken = indices[-1] + 1 == len(indices)  # and so needs no copy
+    return indices[hop - 1 :: hop] + 1, run(
+        samples_uv[:, slice(len(indices)) if unbroken else indices], reset
+    )
 
 
-def _at_trials(run: Predictor, pipeline: Pipeline, dataset: Dataset, session: Session) -> np.ndarray:
+def _at_trials(
+    run: Predictor, pipeline: Pipeline, dataset: Dataset, session: Session, width: int
+) -> np.ndarray:
+    """A trial is undecided if it ends in refused signal, or less than a window after a restart."""
     samples_uv = session.load()
     blocks = (
         pipeline.warmup_blocks + pipeline.long_blocks + round(_EXTRA_LEAD_S * dataset.rate_hz / pipeline.hop)
     )
     reach = dataset.window if dataset.kind == "epochs" else blocks * pipeline.hop
-    starts = np.array([0, *session.breaks])
-    firsts = np.maximum(
-        starts[np.searchsorted(starts, session.ends - 1, side="right") - 1], session.ends - reach
-    )
-    at_once = 1 if pipeline.long_blocks else _TRIALS_AT_ONCE  # a reset would not empty a long mean
-    outputs = []
-    for offset in range(0, len(firsts), at_once):
-        spans = zip(firsts[offset : offset + at_once], session.ends[offset : offset + at_once], strict=True)
-        pieces = [pipeline.align(samples_uv[:, first:end]) for first, end in spans]
+    heard = []
+    for indices in admitted(session):
+        for trial in range(*np.searchsorted(session.ends - 1, [indices[0], indices[-1] + 1])):
+            count = np.searchsorted(indices, session.ends[trial])
+            if count >= dataset.window and indices[count - 1] + 1 == session.ends[trial]:
+                heard.append((trial, indices[max(count - reach, 0) : count]))
+    # A reset would not empty a long mean.
+    at_once = 1 if pipeline.long_blocks or follows_wearer(pipeline) else _TRIALS_AT_ONCE
+    outputs = np.full((len(session.ends), width), np.nan)
+    for offset in range(0, len(heard), at_once):
+        trials, columns = zip(*heard[offset : offset + at_once], strict=True)
+        pieces = [pipeline.align(samples_uv[:, indices]) for indices in columns]
         edges = np.cumsum([0, *(piece.shape[1] // pipeline.hop for piece in pieces)])
         reset = np.isin(np.arange(edges[-1]), edges)
-        outputs.append(run(np.concatenate(pieces, axis=1), reset)[edges[1:] - 1])
-    return np.concatenate(outputs)
+        outputs[list(trials)] = run(np.concatenate(pieces, axis=1), reset)[edges[1:] - 1]
+    return outputs

@@ -10,14 +10,22 @@ from firmware_bridge.support.errors import InputError
 from trainer.validation.driving import driving_scores
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.predictions import Predictions
+from trainer.validation.refusals import refusal_sentences
 
 DIGITS = 4
 
 
-def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
-    """Over all windows together, and for each person and fold. Plain JSON; a score that has no value is None."""
+def score(
+    predictions: Predictions, classes: Sequence[str], refused: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Over all windows together, and for each person and fold. Plain JSON; a score that has no value is None.
+
+    `refused` is from `refusal_scores`, and is passed on.
+    """
     decided = predictions.where(predictions.decided)
     if not len(decided.truth):
+        if refused and refused["share"]:
+            raise InputError(f"no labelled window gets a decision. {' '.join(refusal_sentences(refused))}")
         raise InputError(
             "no labelled window follows enough signal for the model to warm up; use longer recordings"
         )
@@ -46,6 +54,8 @@ def score(predictions: Predictions, classes: Sequence[str]) -> dict[str, Any]:
         "people": _by(decided.people, decided),
         "folds": _by(decided.folds, decided),
     }
+    if refused is not None:
+        scores["refused"] = refused
     if decided.eliminations:
         scores["elimination"] = [
             {"components": count} | point_scores(truth, scored)

@@ -10,6 +10,7 @@ import numpy as np
 
 from trainer.data.dataset import Dataset
 from trainer.validation.driving import LEVEL_FIELDS
+from trainer.validation.refusals import refusal_sentences
 
 log = logging.getLogger(__name__)
 
@@ -62,8 +63,8 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
     if not scores:
         return "Not validated."
     how = _SPLITS.get(scores.get("split", ""), f"with the {scores.get('engine')} engine")
-    warming = f" ({scores['unscored']} more fell in the warm-up)" if scores["unscored"] else ""
-    lines = [f"Scored {scores['n']} windows{warming}, {how}", ""]
+    unscored = f" ({scores['unscored']} more had no decision)" if scores["unscored"] else ""
+    lines = [f"Scored {scores['n']} windows{unscored}, {how}", *_refusals(scores), ""]
     lines += table(
         ["", "score", _interval_heading(scores), "chance"],
         [
@@ -98,6 +99,12 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
     elif not scores["above_chance"]:
         lines += ["", "NOT SHOWN TO BE ABOVE CHANCE: the interval reaches down to it."]
     return "\n".join(lines + ["", _SIMULATED] * simulated)
+
+
+def _refusals(scores: dict[str, Any]) -> list[str]:
+    return (
+        [_cell(sentence) for sentence in refusal_sentences(scores["refused"])] if "refused" in scores else []
+    )
 
 
 def _no_claim(scores: dict[str, Any]) -> list[str]:
@@ -154,7 +161,7 @@ def driving_totals(driving: dict[str, Any]) -> str:
 
 def describe_comparison(result: dict[str, Any]) -> str:
     rows = result["methods"]
-    lines = [f"Scored the same {rows[0]['n']} windows, {_SPLITS[result['split']]}", ""]
+    lines = [f"Scored the same {rows[0]['n']} windows, {_SPLITS[result['split']]}", *_refusals(rows[0]), ""]
     lines += table(
         [
             "method",

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from edge.monitor.alarm import AlarmSettings
-from trainer.validation.driving import alarm_levels, driving_scores, poisson_interval, score_drive
+from trainer.validation.driving import Line, driving_scores, poisson_interval, score_drive
 from trainer.validation.text import driving_table
 
 TIMING = AlarmSettings(warning_s=2, alarm_s=6)
@@ -18,9 +18,11 @@ def during(times_s, spans):
 def driven(risky_s, drowsy_s, blind_s=(), seconds=3600, timing=TIMING):
     """Four decisions a second, against 2 s windows."""
     times_s, ends_s = np.arange(1, 4 * seconds + 1) / 4, np.arange(2.0, seconds + 1, 2)
-    risks = np.where(during(times_s, blind_s), np.nan, during(times_s, risky_s))
-    levels = alarm_levels(times_s, risks, timing)
-    drive = score_drive(times_s, levels, ~np.isnan(risks), ends_s - 2, ends_s, during(ends_s, drowsy_s))
+    lines = [
+        Line(t, "warming_up") if blind else Line(t, "ok", float(risky), True)
+        for t, blind, risky in zip(times_s, during(times_s, blind_s), during(times_s, risky_s), strict=True)
+    ]
+    drive = score_drive(lines, ends_s - 2, ends_s, during(ends_s, drowsy_s), timing)
     return json.loads(json.dumps(driving_scores([drive]), allow_nan=False))
 
 

@@ -25,7 +25,7 @@ def predicted(model, recording, recipe, run=None):
 def test_a_state_is_scored_by_the_latest_decision_of_a_live_stream(model):
     recording = state_run(0, seconds=12, breaks=(1010,))
     session, found = predicted(model, recording, Recipe(window="1.1"))
-    stream = model.stream()
+    stream = model.stream(skip_check="head,wiring")
     live = stream.push(recording.samples_uv[:, :1010])
     stream.gap()
     live += stream.push(recording.samples_uv[:, 1010:])

@@ -18,7 +18,7 @@ RATE_HZ, WINDOW = 10.0, 20
 class Oracle(Variant):
     """Reads the class from the samples, which hold it."""
 
-    exportable, lead_s, model_ = False, 0.0, None
+    exportable, converged_, lead_s, model_ = False, True, 0.0, None
     kind = property(lambda self: self)
 
     def view(self, dataset):
