@@ -14,6 +14,7 @@ from edge.monitor.alarm import AlarmSettings, settings_for
 from edge.monitor.outputs.base import Controls, Output
 from edge.monitor.outputs.can_bus import CanBus, CanSettings
 from edge.monitor.outputs.gpio import Gpio, GpioSettings
+from edge.monitor.outputs.lsl import Lsl, LslSettings
 from edge.monitor.outputs.mqtt import Mqtt, MqttSettings
 from edge.monitor.outputs.page.access import PageSettings
 from edge.monitor.outputs.page.live import Page
@@ -47,6 +48,7 @@ class Config:
     gpio: GpioSettings | None = field(default=None, metadata={"output": Gpio})
     can: CanSettings | None = field(default=None, metadata={"output": CanBus})
     mqtt: MqttSettings | None = field(default=None, metadata={"output": Mqtt})
+    lsl: LslSettings | None = field(default=None, metadata={"output": Lsl})
     page: PageSettings | None = field(default=None, metadata={"output": Page})
     trip: TripSettings | None = field(default=None, metadata={"output": Trip})
     format: int = FORMAT

@@ -5,7 +5,8 @@ import logging
 import socket
 from dataclasses import dataclass
 
-from edge.monitor.outputs.base import Controls, Output, Report
+from edge.monitor.outputs.base import Controls, Output
+from edge.monitor.report import Report
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.transport.lsl import marker_outlet
 
