@@ -1,7 +1,6 @@
 """Will the monitor work on this device? Each check gives a finding, and none stops the others."""
 
 import dataclasses
-import importlib.util
 import os
 import shutil
 import time
@@ -11,38 +10,42 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.deploy.system_checks import FAIL, OK, WARN, CheckResult, check_ports, check_power
+from edge.deploy import DEFAULT_CONFIG
+from edge.deploy.service import deployment_folder
+from edge.deploy.source_checks import check_library, check_source
+from edge.deploy.system_checks import FAIL, OK, WARN, CheckResult, check_power, missing_extras, not_installed
 from edge.engines.onnx_probe import NOT_INSTALLED, onnxruntime_fault
-from edge.monitor.config import Config
+from edge.monitor.config import Config, read_config
 from edge.monitor.lineup import model_folders, prepare
+from edge.monitor.outputs.base import Controls
+from edge.monitor.outputs.gpio import Gpio, GpioSettings
 from edge.monitor.outputs.trip import TripSettings
+from edge.sources.connection import scheme_of
 from edge.streaming.model import Model, load
 from firmware_bridge.support.errors import InputError
-from firmware_bridge.transport.discovery import list_ports
-from firmware_bridge.transport.port import resolve
 
 _TIMED_BLOCKS = 40
 _TIMING_LIMIT_S = 10.0
 _AMPLE = 4  # times real time; a hot Pi halves its clock, and the outputs need their share
-_PACKAGES = {"gpio": "gpiozero", "mqtt": "paho", "can": "can"}
 
 
-def examine(config: Config, from_file: bool) -> Iterator[CheckResult]:
-    """`from_file`: the settings are a whole monitor's, and not just a model and a port."""
+def examine(models: tuple[Path, ...], config_path: Path | None, port: str | None) -> Iterator[CheckResult]:
+    """What is not given is taken from the service's settings, and the models otherwise from the deployment."""
+    if config_path is None and os.path.exists(DEFAULT_CONFIG):
+        config_path = Path(DEFAULT_CONFIG)
+    config, deployed = read_config(config_path) if config_path else Config(), deployment_folder() / "current"
+    model = models or config.model or (deployed if os.path.lexists(deployed) else None)
+    config = dataclasses.replace(config, model=model, port=port or config.port)
     yield from _rivals()
     yield _engine()
-    if not config.models:
-        yield CheckResult(
-            "model", WARN, "none is deployed or named", "deploy one, or run `icaedge doctor MODEL`"
-        )
-    else:
-        yield from _model(config, from_file)
-    if from_file:
+    yield from (of_models := list(_models(config)))
+    yield from (of_source := list(check_source(config)))
+    if config_path:
+        # A stream or a board is described by its library, whereas a serial port need not even be there.
+        needed = of_models + (of_source if scheme_of(config.port) else [])
+        if config.models and all(result.status != FAIL for result in needed):
+            yield _settings(config)
         yield from _outputs(config)
-    if config.port in (None, "auto"):
-        yield from check_ports([found.port for found in list_ports() if found.usb_id])
-    else:
-        yield from check_ports([resolve(str(config.port))])
     yield from check_power()
 
 
@@ -67,7 +70,10 @@ def _engine() -> CheckResult:
     return CheckResult("engine", WARN, detail, "install another version of onnxruntime, or remove it")
 
 
-def _model(config: Config, from_file: bool) -> Iterator[CheckResult]:
+def _models(config: Config) -> Iterator[CheckResult]:
+    if not config.models:
+        remedy = "deploy one, or run `icaedge doctor MODEL`"
+        yield CheckResult("model", WARN, "none is deployed or named", remedy)
     for folder in model_folders(config.models):
         try:
             model = load(str(folder))
@@ -79,16 +85,15 @@ def _model(config: Config, from_file: bool) -> Iterator[CheckResult]:
             "model", OK, f"{model.name} ({model.card.method}) passes its self-test on the {kind} engine"
         )
         yield headroom(model, kind)
-    if from_file:
-        try:
-            lineup = prepare(config)
-        except InputError as error:
-            yield CheckResult("settings", FAIL, str(error))
-        else:
-            fits = f"the settings and the {lineup.setup.amplifier.name} fit {lineup.setup.name}"
-            yield CheckResult(
-                "settings", WARN if lineup.notices else OK, ". Also, ".join(lineup.notices) or fits
-            )
+
+
+def _settings(config: Config) -> CheckResult:
+    try:
+        lineup = prepare(config)
+    except InputError as error:
+        return CheckResult("settings", FAIL, str(error))
+    fits = f"the settings and the {lineup.setup.amplifier.name} fit {lineup.setup.name}"
+    return CheckResult("settings", WARN if lineup.notices else OK, ". Also, ".join(lineup.notices) or fits)
 
 
 def headroom(model: Model, kind: str) -> CheckResult:
@@ -110,25 +115,34 @@ def headroom(model: Model, kind: str) -> CheckResult:
 
 
 def _outputs(config: Config) -> Iterator[CheckResult]:
-    chosen = [name for name in ("gpio", "can", "mqtt", "page") if getattr(config, name)]
-    missing = [name for name in chosen if name in _PACKAGES and not importlib.util.find_spec(_PACKAGES[name])]
-    if missing:
-        remedy = f"install icaedge[{','.join(missing)}], or carry its wheels over with `deploy --wheels`"
-        yield CheckResult("outputs", FAIL, f"the packages for {', '.join(missing)} are missing", remedy)
+    chosen = [name for name in config.outputs() if name != "trip"]
+    if missing := missing_extras(chosen):
+        yield not_installed("outputs", missing)
     elif not chosen:
         yield CheckResult(
             "outputs", WARN, "nothing would warn the driver", "add [gpio], [page], [mqtt] or [can]"
         )
     else:
         yield CheckResult("outputs", OK, ", ".join(chosen))
-    if config.gpio and not any(os.access(chip, os.R_OK | os.W_OK) for chip in Path("/dev").glob("gpiochip*")):
-        yield CheckResult(
-            "gpio", FAIL, "this user can open no /dev/gpiochip", "join the group gpio, or drop [gpio]"
-        )
+    if config.gpio and "gpio" not in missing:
+        yield _pins(config.gpio)
+    if config.lsl and "lsl" not in missing and scheme_of(config.port) != "lsl":
+        yield check_library("lsl", config)
     if config.can and config.can.interface == "socketcan":
         yield _can(config.can.channel)
     if config.trip:
         yield _room(config.trip)
+
+
+def _pins(settings: GpioSettings) -> CheckResult:
+    """Opens and closes them as the monitor does, which sounds nothing."""
+    try:
+        Gpio(settings, Controls(lambda: None)).close()
+    except InputError as error:
+        if "GPIO busy" in str(error):  # lgpio's words
+            return CheckResult("gpio", WARN, "a pin is in use", "unless the monitor is running, free the pin")
+        return CheckResult("gpio", FAIL, str(error))
+    return CheckResult("gpio", OK, "the pins open")
 
 
 def _can(channel: str) -> CheckResult:

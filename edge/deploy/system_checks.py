@@ -1,5 +1,6 @@
 """What commonly goes wrong between a Linux board and a USB amplifier. Nothing here opens a port."""
 
+import importlib.util
 import os
 import shlex
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,14 @@ from pathlib import Path
 
 OK, WARN, FAIL = "ok", "warn", "fail"
 _RULES_REMEDY = "install the udev rules with `sudo icaedge service`, then plug the amplifier in again"
+_PACKAGES = {
+    "gpio": "gpiozero",
+    "mqtt": "paho",
+    "can": "can",
+    "lsl": "pylsl",
+    "ble": "bleak",
+    "brainflow": "brainflow",
+}
 
 
 @dataclass(frozen=True)
@@ -19,9 +28,18 @@ class CheckResult:
     remedy: str | None = None
 
 
+def missing_extras(names: Sequence[str]) -> list[str]:
+    return [name for name in names if name in _PACKAGES and not importlib.util.find_spec(_PACKAGES[name])]
+
+
+def not_installed(check: str, extras: Sequence[str]) -> CheckResult:
+    remedy = f"install icaedge[{','.join(extras)}], or carry its wheels over with `deploy --wheels`"
+    return CheckResult(check, FAIL, f"the packages for {', '.join(extras)} are missing", remedy)
+
+
 def check_ports(ports: Sequence[str], root: Path = Path("/")) -> Iterator[CheckResult]:
     """`root` is where /proc, /sys and /run are found."""
-    running = {_text(path) for path in root.glob("proc/[0-9]*/comm")}
+    running = running_programs(root)
     present = [port for port in ports if os.path.exists(port) or os.name == "nt"]
     for port in ports:
         if port in present:
@@ -42,8 +60,8 @@ def check_ports(ports: Sequence[str], root: Path = Path("/")) -> Iterator[CheckR
 def check_power(root: Path = Path("/")) -> Iterator[CheckResult]:
     """A Pi's own sensor. A car's supply sags, and the Pi then slows down and drops USB devices."""
     for sensor in root.glob("sys/class/hwmon/hwmon*"):
-        if _text(sensor / "name") == "rpi_volt":
-            if _text(sensor / "in0_lcrit_alarm") == "1":
+        if read_text(sensor / "name") == "rpi_volt":
+            if read_text(sensor / "in0_lcrit_alarm") == "1":
                 yield CheckResult(
                     "power", WARN, "the supply's voltage is too low", "use a stronger supply or cable"
                 )
@@ -65,7 +83,7 @@ def _permission(port: str) -> CheckResult:
 
 
 def _latency(name: str, root: Path) -> Iterator[CheckResult]:
-    timer_ms = _text(root / "sys/bus/usb-serial/devices" / name / "latency_timer")  # only FTDI has one
+    timer_ms = read_text(root / "sys/bus/usb-serial/devices" / name / "latency_timer")  # only FTDI has one
     if timer_ms.isdecimal():
         detail = f"the FTDI adapter {name} holds bytes back for {timer_ms} ms"
         yield (
@@ -87,14 +105,16 @@ def _modem_manager(ports: Sequence[str], running: set[str], root: Path) -> Check
 
 def _udev_properties(port: str, root: Path) -> list[str]:
     number = os.stat(port).st_rdev
-    return _text(root / f"run/udev/data/c{os.major(number)}:{os.minor(number)}").splitlines()
+    return read_text(root / f"run/udev/data/c{os.major(number)}:{os.minor(number)}").splitlines()
 
 
 def _brltty(running: set[str], root: Path) -> CheckResult:
     folders = ("etc/udev/rules.d", "usr/lib/udev/rules.d", "lib/udev/rules.d")
     # A file in /etc overrides one of the same name, and an empty one switches it off.
     rules = {
-        path.name: _text(path) for folder in reversed(folders) for path in (root / folder).glob("*brltty*")
+        path.name: read_text(path)
+        for folder in reversed(folders)
+        for path in (root / folder).glob("*brltty*")
     }
     if "brltty" not in running and not any(rules.values()):
         return CheckResult("brltty", OK, "not in the way")
@@ -104,7 +124,11 @@ def _brltty(running: set[str], root: Path) -> CheckResult:
     )
 
 
-def _text(path: Path) -> str:
+def running_programs(root: Path) -> set[str]:
+    return {read_text(path) for path in root.glob("proc/[0-9]*/comm")}
+
+
+def read_text(path: Path) -> str:
     try:
         return path.read_text("utf-8", errors="replace").strip()
     except OSError:

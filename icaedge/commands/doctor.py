@@ -2,8 +2,9 @@
 
 import dataclasses
 import json
-import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -28,26 +29,22 @@ def command(models: tuple[Path, ...], config_path: Path | None, port: str | None
     MODEL defaults to the one in the settings, or else the deployed one. No port is opened, so this is safe
     beside a running monitor. Exits with 1 if a check fails.
     """
-    from edge.deploy.doctor import FAIL, examine
-    from edge.deploy.service import deployment_folder
-    from edge.monitor.config import Config, read_config
+    from edge.deploy.doctor import examine
 
-    if config_path is None and os.path.exists(DEFAULT_CONFIG):
-        config_path = Path(DEFAULT_CONFIG)
-    config = read_config(config_path) if config_path else Config()
-    deployed = deployment_folder() / "current"
-    model = models or config.model or (deployed if os.path.lexists(deployed) else None)
-    findings = []
-    for finding in examine(
-        dataclasses.replace(config, model=model, port=port or config.port), bool(config_path)
-    ):
-        findings.append(finding)
+    return _print(examine(models, config_path, port), as_json)
+
+
+def _print(results: Iterable[Any], as_json: bool) -> int:
+    """Returns the exit code."""
+    checks = []
+    for result in results:
+        checks.append(dataclasses.asdict(result))
         if not as_json:
-            status = click.style(f"{finding.status:4}", fg=_COLOURS[finding.status])
-            click.echo(f"{status}  {finding.check:13}  {finding.detail}")
-            if finding.remedy:
-                click.echo(f"{'':21}{finding.remedy}")
-    failed = any(finding.status == FAIL for finding in findings)
+            status = click.style(f"{result.status:4}", fg=_COLOURS[result.status])
+            click.echo(f"{status}  {result.check:13}  {result.detail}")
+            if result.remedy:
+                click.echo(f"{'':21}{result.remedy}")
+    failed = any(check["status"] == "fail" for check in checks)
     if as_json:
-        click.echo(json.dumps({"ok": not failed, "checks": list(map(dataclasses.asdict, findings))}))
+        click.echo(json.dumps({"ok": not failed, "checks": checks}))
     return int(failed)

@@ -3,11 +3,15 @@ import os
 import shutil
 import sys
 import time
+from unittest.mock import Mock
 
 import pytest
+from gpiozero.pins.mock import MockFactory
 
 from edge.deploy import doctor
+from edge.deploy.source_checks import check_source
 from edge.deploy.system_checks import check_ports, check_power
+from edge.monitor import Config
 from edge.streaming.stream import Stream
 from tests.edge.small_models import alpha_model
 
@@ -100,3 +104,54 @@ def test_an_onnxruntime_that_dies_on_import_gives_an_integer_engine(shell, model
     found = checks(done)
     assert done.returncode == 0 and found["engine"]["status"] == "warn"
     assert "Illegal instruction" in found["engine"]["detail"] and "native engine" in found["model"]["detail"]
+
+
+@pytest.mark.parametrize(
+    ("port", "package"), [("lsl:cap", "pylsl"), ("ble:", "bleak"), ("brainflow:synthetic", "brainflow")]
+)
+def test_a_missing_extra_fails_and_the_other_checks_still_run(
+    cli, monkeypatch, model, tmp_path, port, package
+):
+    monkeypatch.setitem(sys.modules, package, None)
+    lay(tmp_path, {"m.toml": "[page]"})
+    found = checks(cli("doctor", model.path, "--config", tmp_path / "m.toml", "--port", port, "--json"))
+    extra = port.partition(":")[0]
+    assert found[extra]["status"] == "fail" and f"icaedge[{extra}]" in found[extra]["remedy"]
+    assert found["outputs"]["status"] == "ok"
+
+
+def test_a_pylsl_without_its_library_fails_as_on_a_pi(cli, monkeypatch, port, tmp_path):
+    lay(
+        tmp_path,
+        {"pylsl.py": "raise RuntimeError('LSL binary library file was not found.')", "m.toml": "[lsl]"},
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    for flags in (("--port", "lsl:cap"), ("--port", port, "--config", tmp_path / "m.toml")):
+        found = checks(cli("doctor", *flags, "--json"))["lsl"]
+        assert found["status"] == "fail" and "PYLSL_LIB" in found["detail"]
+
+
+def test_bluetooth_needs_an_adapter_that_is_on_and_bluez(tmp_path):
+    switch = "sys/class/bluetooth/hci0/rfkill0/soft"
+    for files, status, words in (
+        ({}, "fail", "no Bluetooth adapter"),
+        ({switch: "1\n"}, "fail", "switched off"),
+        ({switch: "0\n"}, "fail", "BlueZ is not running"),
+        ({"proc/9/comm": "bluetoothd\n"}, "ok", "hci0"),
+    ):
+        lay(tmp_path, files)
+        (found,) = check_source(Config(port="auto", device="muse"), tmp_path)
+        assert found.status == status and words in found.detail
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(None, "ok"), ("GPIO busy", "warn"), ("can not open gpiochip", "fail")]
+)
+def test_the_pins_are_opened_as_the_monitor_would(cli, monkeypatch, port, tmp_path, error, status):
+    monkeypatch.setattr("gpiozero.Device.pin_factory", pins := MockFactory())
+    buzzer = pins.pin(17)
+    if error:
+        monkeypatch.setattr(pins, "pin", Mock(side_effect=OSError(error)))
+    lay(tmp_path, {"m.toml": f"port = '{port}'\n[gpio]\nbuzzer = 17"})
+    assert checks(cli("doctor", "--config", tmp_path / "m.toml", "--json"))["gpio"]["status"] == status
+    assert not any(change.state for change in buzzer.states)

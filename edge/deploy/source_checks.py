@@ -1,0 +1,65 @@
+"""Whether the configured source can be used here. No amplifier is contacted."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge.deploy.system_checks import (
+    FAIL,
+    OK,
+    CheckResult,
+    check_ports,
+    missing_extras,
+    not_installed,
+    read_text,
+    running_programs,
+)
+from edge.monitor.config import Config
+from edge.sources.connection import SCHEMES, scheme_of
+from firmware_bridge.support.errors import InputError
+from firmware_bridge.support.settings import choose
+from firmware_bridge.transport.discovery import list_ports
+from firmware_bridge.transport.lsl import library
+from firmware_bridge.transport.port import resolve
+
+
+def check_source(config: Config, root: Path = Path("/")) -> Iterator[CheckResult]:
+    """`root` is where /proc and /sys are found."""
+    scheme = "ble" if (config.port, config.device) == ("auto", "muse") else scheme_of(config.port)
+    if scheme:
+        yield check_library(scheme, config, root)
+    elif config.port in (None, "auto"):
+        yield from check_ports([found.port for found in list_ports() if found.usb_id], root)
+    else:
+        yield from check_ports([resolve(str(config.port))], root)
+
+
+def check_library(name: str, config: Config, root: Path = Path("/")) -> CheckResult:
+    """`name` is a kind of port, and its extra's too."""
+    try:
+        if missing_extras([choose(name, SCHEMES, "kind of port")]):
+            return not_installed(name, [name])
+        if name == "ble":
+            return _bluetooth(root)
+        if name == "lsl":
+            major, minor = divmod(library().library_version(), 100)
+            return CheckResult(name, OK, f"liblsl {major}.{minor} loads")
+        return CheckResult(name, OK, f"BrainFlow loads, and knows {config.connection.describe().name}")
+    except InputError as error:
+        return CheckResult(name, FAIL, str(error))
+
+
+def _bluetooth(root: Path) -> CheckResult:
+    if sys.platform != "linux":
+        return CheckResult("ble", OK, "bleak is installed")
+    adapters = sorted(root.glob("sys/class/bluetooth/hci[0-9]"))
+    if not adapters:
+        return CheckResult(
+            "ble", FAIL, "there is no Bluetooth adapter", "plug one in, or enable the board's own"
+        )
+    usable = [one.name for one in adapters if "1" not in map(read_text, one.glob("rfkill*/soft"))]
+    if not usable:
+        return CheckResult("ble", FAIL, "Bluetooth is switched off", "run `sudo rfkill unblock bluetooth`")
+    if "bluetoothd" not in running_programs(root):
+        return CheckResult("ble", FAIL, "BlueZ is not running", "run `sudo systemctl enable --now bluetooth`")
+    return CheckResult("ble", OK, f"BlueZ runs, with {', '.join(usable)}")
