@@ -21,6 +21,7 @@ COMMANDS = (
     "evaluate",
     "compare",
     "ports",
+    "check",
     "record",
     "replay",
     "run",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from edge.model.card import Card
 from edge.sources.base import Source
 from edge.sources.capture import CaptureSource
-from edge.sources.connection import Connection
+from edge.sources.connection import Connection, scheme_of
 from edge.sources.reconnecting import ReconnectingSource
 from firmware_bridge import amplifiers
 from firmware_bridge.amplifiers import Amplifier, SerialAmplifier
@@ -26,6 +26,16 @@ def describe(connection: Connection, card: Card | None = None, patient: bool = F
             ask = f"the model was not trained for one amplifier; name one that sends {sends}"
         raise InputError(f"{ask} with --device: {', '.join(amplifiers.AMPLIFIERS)}, or a TOML file")
     return amplifiers.get(device, **connection.settings)
+
+
+def identified(connection: Connection) -> Connection:
+    """With the device and the settings of whatever is on its serial port, if it names no device."""
+    if connection.device or not connection.port or scheme_of(connection.port):
+        return connection
+    from firmware_bridge.transport.discovery import find
+
+    found = find(None, names=() if connection.port == "auto" else (connection.port,))
+    return Connection(found.port, None, found.device, found.settings | dict(connection.settings))
 
 
 def open_source(connection: Connection, amplifier: Amplifier, patient: bool) -> Source:

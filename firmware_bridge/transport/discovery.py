@@ -83,10 +83,12 @@ def survey(names: tuple[str, ...] = (), probe: bool = True, taken: Sequence[str]
         return list(pool.map(examine, ports))
 
 
-def find(amplifier: Amplifier, taken: Sequence[str] = ()) -> PortReport:
-    """The one port with this kind of amplifier. A Cyton fits with or without its Daisy."""
-    findings, kind = survey(taken=taken), amplifier.name.removesuffix("-daisy")
-    fitting = [found for found in findings if found.device in (kind, f"{kind}-daisy")]
+def find(amplifier: Amplifier | None, taken: Sequence[str] = (), names: tuple[str, ...] = ()) -> PortReport:
+    """The one port with this kind of amplifier, or with any. A Cyton fits with or without its Daisy."""
+    findings, kind = survey(names, taken=taken), amplifier and amplifier.name.removesuffix("-daisy")
+    fitting = [
+        found for found in findings if found.device and kind in (None, found.device.removesuffix("-daisy"))
+    ]
     if len(fitting) == 1:
         log.info("found %s on %s", fitting[0].device, fitting[0].port)
         return fitting[0]
@@ -94,7 +96,8 @@ def find(amplifier: Amplifier, taken: Sequence[str] = ()) -> PortReport:
     if fitting:
         raise LinkError(f"more than one amplifier is attached ({seen}); choose one with --port")
     raise PortMissing(
-        f"found no {amplifier.name} ({seen or 'no serial port'}); plug it in, or name it with --port"
+        f"found no {amplifier.name if amplifier else 'amplifier'} ({seen or 'no serial port'}); "
+        f"plug it in, or name it with {'--device' if names else '--port'}"
     )
 
 

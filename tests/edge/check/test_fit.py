@@ -1,0 +1,83 @@
+"""The verdict on the fit, for raw recordings and for things that are no head."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfiltfilt
+
+from edge.check.fit import Fit
+from edge.check.impedance import impedances
+from edge.frontend import Limits
+from firmware_bridge import amplifiers
+from firmware_bridge.protocol.decoding import Chunk
+from tests.edge.frontend.signals import hobby, hum, noise, simulated_head
+
+CYTON = amplifiers.get("cyton")
+HEAD = simulated_head(CYTON.wiring, 250, 10)
+
+
+def judged(samples_uv, amplifier=CYTON, ohms=None):
+    fit = Fit(amplifier, Limits(), ohms)
+    fit.take(Chunk(samples_uv))
+    return fit
+
+
+def faults(state):
+    return {one["name"] for one in state["channels"] if one["contact"] not in ("good", "unknown")}
+
+
+@pytest.mark.parametrize(
+    ("name", "device", "fit", "faulty"),
+    [
+        ("cyton_clean", "cyton", "good", set()),
+        ("muse_a", "muse", "good", set()),
+        ("cyton_one_dead", "cyton", "usable", {"C3"}),
+        ("cyton_forehead_only_mains", "cyton", "bad", {"C3", "C4", "P7", "P8", "O1", "O2"}),
+    ],
+)
+def test_raw_recordings(data, name, device, fit, faulty):
+    state = judged(hobby(data / f"hobby/{name}.npz")[0][:, :5000], amplifiers.get(device)).state()
+    assert (state["fit"], faults(state)) == (fit, faulty)
+    assert all(name in " ".join(state["advice"]) for name in faulty)
+
+
+@pytest.mark.parametrize("samples_uv", [noise(8, 250, 10, 10, 1), HEAD[:1].repeat(8, axis=0)])
+def test_no_electrode_reads_good_off_a_head(samples_uv):
+    state = judged(samples_uv).state()
+    assert (state["fit"], state["head"]) == ("bad", "no") and state["advice"]
+    assert "good" not in [one["contact"] for one in state["channels"]]
+
+
+def test_it_vouches_for_nothing_at_first_in_silence_or_after_a_break():
+    assert judged(HEAD[:, :500]).state()["fit"] == "checking"
+    fit = judged(HEAD)
+    assert fit.state()["fit"] == "good"
+    silent = fit.state("unplugged")
+    assert (silent["fit"], silent["advice"], silent["channels"][0]["contact"]) == (
+        "no_signal",
+        ["unplugged"],
+        "unknown",
+    )
+    fit.take(Chunk(HEAD[:, :250], restarted=True))
+    assert fit.state()["fit"] == "checking"
+
+
+def test_mains_and_impedance_are_given_for_each_electrode_and_the_worst_are_named():
+    humming = HEAD + hum(1, 250, 10, 25) * np.array([1, 1, 30, 1, 1, 1, 1, 1])[:, None]
+    state = judged(humming, ohms=[9e3] * 7 + [2e6]).state()
+    assert [one["mains_uv"] for one in state["channels"][1:3]] == pytest.approx([20, 600], rel=0.1)
+    assert state["fit"] == "usable" and [line[:11] for line in state["advice"]] == [
+        "C3: far mor",
+        "O2: high im",
+    ]
+
+
+def test_impedance_agrees_with_openbcis_formula_but_is_not_swayed_by_mains(data):
+    ohms = np.array([0, 5e3, 2e4, 1e5, 5e5, 2e6, 5e6, 5e4])
+    eeg_uv = hobby(data / "hobby/cyton_mains_blinks_jaw.npz")[0][:, 1000:1375]
+    tone_uv = 6e-3 * (ohms[:, None] + 2200) * np.sin(2 * np.pi * 31.25 * np.arange(375) / 250 + 1)
+    assert impedances(eeg_uv + tone_uv, CYTON) == pytest.approx(ohms, rel=0.01, abs=500)
+    in_band = sosfiltfilt(butter(4, (20, 42), "band", fs=250, output="sos"), eeg_uv + tone_uv)[3:7, 60:-60]
+    theirs = np.sqrt(2) * in_band.std(axis=1) * 1e-6 / 6e-9 - 2200
+    assert impedances(eeg_uv + tone_uv, CYTON)[3:7] == pytest.approx(theirs, rel=0.03)
+    assert impedances(eeg_uv, CYTON) == [None] * 8
+    assert impedances((tone_uv + 187_499).clip(*CYTON.rails_uv), CYTON) == [None] * 8
