@@ -58,12 +58,44 @@ def train(
     recipe: Any = None,
     jobs: int | None = None,
 ) -> Model:
-    """Train a model, write its folder at `out`, and return it. Its validation is in `model.card.scores`.
+    """Train a model, score it on held-out data, and write its folder.
 
-    `recordings` is a path or a pattern, an MNE `Raw` or `Epochs`, a list of these, or a dict of MNE objects by
-    name (which `files` and `subject` then match). The keywords are the flags of `icaedge train`, as in
-    `events={"T1": "left", "T2": "right"}, window=(0.5, 3.5)`. Every other flag goes in `recipe`: a dict, a TOML
-    file, a shipped recipe's name or a model folder. Bad input raises `InputError`, and `out` stays as it was.
+    Parameters
+    ----------
+    recordings : path, pattern, mne.io.Raw, mne.Epochs, list or dict
+        One recording or a list of them. A dict gives MNE objects by name, which `files` and `subject` then match.
+        For ``method="vigilance"`` the list may be empty.
+    out : str or path
+        The model folder to write. A model that is there already is replaced only on success.
+    method : str, optional
+        One of those that `estimator` lists. By default it is chosen from the kind of labels.
+    events : str or mapping, optional
+        The class of each event, as in ``{"T1": "left", "T2": "right"}``.
+    files : str or mapping, optional
+        The class of whole files, by a pattern of their names, as in ``{"*_1.edf": "rest"}``.
+    window : float or (float, float), optional
+        A window's length in seconds, or its start and end after each event.
+    subject : str, optional
+        A regular expression that finds the person in a file's name. People are then held out whole.
+    device : str, optional
+        The amplifier that the model will run on, which sets its rate and channels.
+    channels : sequence of str, optional
+        The electrodes to use.
+    seed : int, optional
+    recipe : mapping, path or str, optional
+        Every other flag of ``icaedge train``: a dict, a TOML file, a shipped recipe's name or a model folder.
+    jobs : int, optional
+        How many processes to use.
+
+    Returns
+    -------
+    Model
+        Its held-out scores are in ``model.card.scores``.
+
+    Raises
+    ------
+    InputError
+        For bad input. `out` stays as it was.
     """
     flags = {"events": events, "files": files, "window": window, "subject": subject, "device": device}
     plan = make_recipe(recipe, method=method, channels=channels, seed=seed, **flags)

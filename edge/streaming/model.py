@@ -10,10 +10,29 @@ from firmware_bridge.amplifiers import Amplifier
 
 
 class Model(StoredModel):
-    """A loaded model. Its files are in memory, so the folder may be replaced while it runs."""
+    """A model from `load` or `train`. Its files are in memory, so the folder may be replaced while it runs.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        Its folder.
+    card : Card
+        The fields of ``model.json`` as attributes, among them `classes`, `channels`, `rate_hz` and `scores`.
+    """
 
     def stream(self, **options: Any) -> Stream:
-        """A fresh `Stream` of decisions; the options are that class's."""
+        """Start deciding for one wearer.
+
+        Parameters
+        ----------
+        **options
+            Those of `Stream`: `engine`, `profile`, `adapt`, `threshold`, `dwell_s`, `rails_uv`, `limits` and
+            `skip_check`.
+
+        Returns
+        -------
+        Stream
+        """
         return Stream(self, **options)
 
 
