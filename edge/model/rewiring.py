@@ -19,11 +19,14 @@ from firmware_bridge.support.errors import InputError
 _PEAK = 256.0  # for every value, in µV or as a logarithm: that resolves 0.0001, and saturates at 131 mV
 
 
+def fits_itself(card: Card) -> bool:
+    """Whether the model is built anew for each amplifier: not if it is fitted, or was made for one wiring."""
+    return card.method in DESIGNS and not card.labels and "channels" not in card.recipe
+
+
 def rewired(card: Card, amplifier: Amplifier) -> tuple[Card, Pipeline] | None:
     """The card's design on the amplifier's electrodes and rate; None if the stored model serves as it is."""
-    if (
-        card.method not in DESIGNS or card.labels or "channels" in card.recipe
-    ):  # fitted, or made for one wiring
+    if not fits_itself(card):
         return None
     channels = on_scalp(amplifier.positions)
     rate_hz = amplifier.rate_hz if RATES_HZ[0] <= amplifier.rate_hz <= RATES_HZ[1] else card.rate_hz

@@ -1,11 +1,12 @@
 """Load the monitor's models, and fit them to the amplifier and the settings."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edge.model.profile import Profile, load_profile
+from edge.model.rewiring import fits_itself
 from edge.monitor.config import Config
 from edge.monitor.outputs.base import Setup
 from edge.monitor.panel import ModelSetup
@@ -43,7 +44,10 @@ def model_folders(named: Sequence[Path]) -> list[Path]:
 
 
 def load_models(config: Config, amplifier: Amplifier | None = None) -> tuple[list[Model], Amplifier]:
-    """The configured models, and the amplifier: by default the first that one of them was trained for."""
+    """The configured models, and the amplifier: by default the first that one of them was trained for.
+
+    A ready model that is built for any amplifier has the last say.
+    """
     if not config.models:
         raise InputError(
             'no model is named; give its folder on the command line, or model = "..." in the file'
@@ -55,29 +59,35 @@ def load_models(config: Config, amplifier: Amplifier | None = None) -> tuple[lis
                 f"{model.name} was trained on simulated EEG and says nothing about a real driver; "
                 "to try it out all the same, pass --allow-simulated"
             )
-    card = next((model.card for model in models if model.card.device), models[0].card)
-    channels = tuple(dict.fromkeys(name for model in models for name in model.card.channels))
+    cards = sorted((model.card for model in models), key=fits_itself)
+    card = next((card for card in cards if card.device), cards[0])
+    channels = tuple(dict.fromkeys(name for card in cards for name in card.channels))
     return models, amplifier or config.connection.describe(replace(card, channels=channels), patient=True)
 
 
-def prepare(config: Config, amplifier: Amplifier | None = None, baselines: Sequence[Profile] = ()) -> Lineup:
+def prepare(
+    config: Config, amplifier: Amplifier | None = None, baselines: Mapping[str, Profile] | None = None
+) -> Lineup:
     """Load and self-test the configured models, and refuse any that cannot serve on the amplifier.
 
-    `baselines` were learned earlier in this drive. Each serves its model, unless a profile does.
+    `baselines`, by model digest, were learned earlier in this drive. Each serves unless a profile does.
     """
-    models, amplifier = load_models(config, amplifier)
+    stored, amplifier = load_models(config, amplifier)
     profiles = {name: load_profile(name) for name in config.profiles}
+    models: list[Model] = []
     streams: list[Stream] = []
     rows: dict[str, int] = {}
-    for place, model in enumerate(models):
+    for place, model in enumerate(stored):
         try:
+            model, profile = _with_profile(model.for_amplifier(amplifier), profiles.values())
             rows |= zip(model.card.channels, check_fit(model, amplifier).rows, strict=True)
-            own = next((one for one in profiles.values() if one.model_digest == model.digest), None)
-            stream = _stream(model, config, amplifier, own or _fitting(model, baselines), first=not place)
+            profile = profile or _kept_baseline(model, baselines or {})
+            stream = _stream(model, config, amplifier, profile, first=not place)
         except InputError as error:
-            raise InputError(f"{model.name}: {error}") if len(models) > 1 else error from None
+            raise InputError(f"{model.name}: {error}") if len(stored) > 1 else error from None
         while stream.name in (other.name for other in streams):
             stream.name += f"-{place + 1}"
+        models.append(model)
         streams.append(stream)
     setups = tuple(
         ModelSetup(
@@ -105,16 +115,20 @@ def _stream(
     )
 
 
-def _fitting(model: Model, baselines: Sequence[Profile]) -> Profile | None:
-    for baseline in baselines:
-        if baseline.model_digest == model.digest:
-            try:
-                return model.checked_profile(baseline)
-            except InputError as error:
-                log.warning(
-                    "%s learns its baseline afresh, as the one kept is damaged: %s", model.name, error
-                )
-    return None
+def _with_profile(model: Model, profiles: Iterable[Profile]) -> tuple[Model, Profile | None]:
+    """A profile that was made for an earlier release of a ready model brings that release with it."""
+    for profile in sorted(profiles, key=lambda one: one.model_digest != model.digest):
+        if (release := model.for_profile(profile)).digest == profile.model_digest:
+            return release, profile
+    return model, None
+
+
+def _kept_baseline(model: Model, baselines: Mapping[str, Profile]) -> Profile | None:
+    try:
+        return model.checked_profile(baselines.get(model.digest))
+    except InputError as error:
+        log.warning("%s learns its baseline afresh, as the one kept is damaged: %s", model.name, error)
+        return None
 
 
 def _alarm_classes(config: Config, streams: Sequence[Stream]) -> list[tuple[str, ...]]:

@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
-from edge.model.profile import Profile
 from edge.monitor.config import Config
 from edge.monitor.lineup import Lineup
 from edge.monitor.memory import Memory, monitor_id
@@ -83,8 +82,8 @@ class Monitor:
         reports = []
         for decision in decisions:
             self._latest = self.panel.update(decision)
-            if self._memory.due(standing := self.panel.standing):
-                self._memory.keep(standing, self._baselines())
+            learned = (stream.baseline.profile() for stream in self.runner.streams)
+            self._memory.keep(self.panel.standing, filter(None, learned))
             self._dispatcher.send(self._latest)
             reports.append(self._latest)
         for chunk in self.runner.chunks:
@@ -118,9 +117,6 @@ class Monitor:
         if lineup.setup.simulated:
             log.warning("this model was trained on simulated EEG: it says nothing about a real driver")
         self._dispatcher.begin(lineup.setup)
-
-    def _baselines(self) -> list[Profile]:
-        return self._memory.baselines
 
 
 def _in_a_line(report: Report) -> str:

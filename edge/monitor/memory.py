@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -65,7 +65,7 @@ class Memory:
         self.path = data_folder() / "state" / f"monitor-{name}.json"
         self._problems, self._boot = problems, _boot_id()
         self.standing: Mapping[str, Standing] = {}
-        self.baselines: list[Profile] = []
+        self.baselines: dict[str, Profile] = {}  # by model digest
         try:
             self._recall()
         except (OSError, ValueError, TypeError, OverflowError, RecursionError) as error:
@@ -76,22 +76,23 @@ class Memory:
         self._thread = threading.Thread(target=self._write_all, name="state file", daemon=True)
         self._thread.start()
 
-    def due(self, standing: Mapping[str, Standing]) -> bool:
-        return _essence(standing) != _essence(self.standing) or _uptime_s() >= self._save_at
-
-    def keep(self, standing: Mapping[str, Standing], baselines: Sequence[Profile]) -> None:
-        """A new alarm is in the file before this returns, unless the disk is slow."""
-        news = _essence(standing) - _essence(self.standing)
+    def keep(self, standing: Mapping[str, Standing], baselines: Iterable[Profile]) -> None:
+        """Call it for each decision. A new alarm is in the file before this returns, unless the disk is slow."""
+        before, now = _essence(self.standing), _essence(standing)
+        learned = {
+            one.model_digest: one for one in baselines if one is not self.baselines.get(one.model_digest)
+        }
+        if now == before and not learned and _uptime_s() < self._save_at:
+            return
+        self.baselines |= learned
         self.standing, self._save_at = standing, _uptime_s() + _SAVE_S
         plain = {
-            one.model_digest: _Baseline(
-                {key: value.tolist() for key, value in one.tensors.items()}, one.notes
-            )
-            for one in baselines
+            digest: _Baseline({key: value.tolist() for key, value in one.tensors.items()}, one.notes)
+            for digest, one in self.baselines.items()
         }
         saved = _Saved(dict(standing), plain, self._boot, _uptime_s(), time.time())
-        written = self._offer(json.dumps(asdict(saved)).encode() if _essence(standing) or plain else None)
-        if any(level == ALARM for _, level, _ in news):
+        written = self._offer(json.dumps(asdict(saved)).encode() if now or plain else None)
+        if any(level == ALARM for _, level, _ in now - before):
             written.wait(_ALARM_WAIT_S)
 
     def forget(self) -> None:
@@ -115,14 +116,14 @@ class Memory:
         # A Pi's clock stands still while it is off, so after a boot this may be the next morning, and the
         # next driver. An alarm too many is soon over; another person's baseline is not.
         if same_boot or not self._boot:
-            self.baselines = [
-                Profile(
+            self.baselines = {
+                digest: Profile(
                     digest,
                     {key: np.array(value, float) for key, value in one.tensors.items()},
                     notes=one.notes,
                 )
                 for digest, one in saved.baselines.items()
-            ]
+            }
 
     def _offer(self, data: bytes | None) -> threading.Event:
         """Only the newest offer waits for the disk. None removes the file."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from edge.frontend.quality import MOVEMENT, MUSCLE
+from edge.model.baseline import LOOKS_DROWSY, LOOKS_DROWSY_NOTICE
 from edge.monitor.alarm import (
     ALARM,
     FAULT,
@@ -15,7 +16,7 @@ from edge.monitor.alarm import (
     Standing,
     risk,
 )
-from edge.monitor.report import LOOKS_DROWSY, Report
+from edge.monitor.report import Report
 from edge.streaming.decision import NO_SIGNAL, Decision
 
 
@@ -109,7 +110,7 @@ def _advice(policy: AlarmPolicy, decision: Decision, everyone: Sequence[Decision
     if policy.level == FAULT:
         return _fault_advice(decision)
     if any(one.baseline == LOOKS_DROWSY for one in everyone):
-        return "You seemed drowsy from the start. Rest before a long drive"
+        return LOOKS_DROWSY_NOTICE
     return None
 
 

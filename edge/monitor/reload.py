@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from edge.model.profile import Profile
@@ -19,8 +19,8 @@ _LOOK_S = 1.0
 class ModelWatcher:
     """Puts the configured models in `ready`, and, once started, each good set of successors."""
 
-    def __init__(self, config: Config, problems: dict[str, str], baselines: Sequence[Profile] = ()) -> None:
-        self._config, self._problems = config, problems
+    def __init__(self, config: Config, problems: dict[str, str], baselines: Mapping[str, Profile]) -> None:
+        self._config, self._problems, self._baselines = config, problems, baselines
         self._seen = self._signature()  # before loading, or a deployment in between would be missed
         self._latest = prepare(config, None, baselines)
         self.ready = deque([self._latest], maxlen=1)
@@ -41,7 +41,8 @@ class ModelWatcher:
             return
         self._seen = signature
         try:
-            successor = _following(self._latest, prepare(self._config, self._latest.setup.amplifier))
+            amplifier = self._latest.setup.amplifier
+            successor = _following(self._latest, prepare(self._config, amplifier, self._baselines))
         except Exception as error:  # whatever is wrong with the new model, the old one still works
             self._problems["new model"] = f"keeping the old model, as the new one fails: {error}"
             log.warning("%s", self._problems["new model"])

@@ -6,8 +6,6 @@ from typing import Any
 from edge.monitor.alarm import ALARM, FAULT, NONE
 from edge.streaming.decision import NO_SIGNAL, OK, Decision
 
-LOOKS_DROWSY = "looks_drowsy"
-
 
 @dataclass(frozen=True, slots=True)
 class Report:

@@ -35,7 +35,7 @@ def test_what_was_kept_is_recalled_until_it_is_forgotten():
     crashed()
     again = Memory("car", {})
     assert again.standing == ALARM
-    assert again.baselines[0].tensors["baseline.low"].tolist() == [[0.1, -2.0]]
+    assert again.baselines["digest"].tensors["baseline.low"].tolist() == [[0.1, -2.0]]
     again.forget()
     again.close()
     assert not again.path.exists()
@@ -57,7 +57,7 @@ def test_after_five_minutes_it_is_another_drive_whatever_the_wall_clock_says(mon
 def test_a_power_cut_keeps_the_alarm_but_not_the_baseline(monkeypatch):
     crashed()
     monkeypatch.setattr(memory, "_boot_id", lambda: "another")
-    assert (started().standing, started().baselines) == (ALARM, [])
+    assert (started().standing, started().baselines) == (ALARM, {})
 
 
 @pytest.mark.parametrize(
