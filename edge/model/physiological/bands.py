@@ -27,6 +27,7 @@ RATES_HZ = (100.0, 2100.0)  # the lowest holds after decimation too, so that mai
 CONSTANT = "1"  # the key of a sum's constant term
 _HOP_S = 0.2  # whole cycles of both 50 and 60 Hz
 _HIGH_PASS_HZ, _LOW_PASS_HZ = 1.0, 34.0
+_MAINS_HZ, _NOTCH_WIDTH_HZ = (50.0, 60.0), 6.0  # wide, for a grid and a clock that wander
 _BINS = 5
 
 Sum = Mapping[str, float]  # the weight of each named value
@@ -53,7 +54,7 @@ def usual_hop(rate_hz: float) -> int:
 def band_pass(
     sections: Sequence[np.ndarray], low_pass: tuple[int, float], rate_hz: float, hop: int
 ) -> Filter:
-    """High-pass `sections`, a low-pass of this (order, Hz), and as much decimation as the hop allows."""
+    """`sections` (a high-pass first), a low-pass of this (order, Hz), and all the decimation the hop allows."""
     lowest, highest = RATES_HZ
     if not lowest <= rate_hz <= highest:
         raise InputError(f"this model needs a rate from {lowest:g} to {highest:g} Hz, not {rate_hz:g} Hz")
@@ -68,7 +69,9 @@ def band_powers(
 
     `derivations` is (derivations, channels).
     """
-    passed = band_pass(_butterworth(2, _HIGH_PASS_HZ / rate_hz, -1), (8, _LOW_PASS_HZ), rate_hz, hop)
+    notches = [_notch(hz / rate_hz, _NOTCH_WIDTH_HZ / rate_hz) for hz in _MAINS_HZ]
+    sections = [*_butterworth(2, _HIGH_PASS_HZ / rate_hz, -1), *notches]
+    passed = band_pass(sections, (8, _LOW_PASS_HZ), rate_hz, hop)
     segment = round(SEGMENT_S * rate_hz / passed.decimate)
     frequencies_hz = np.concatenate([np.linspace(*BANDS_HZ[band], _BINS) for band in bands])
     blocks = 1 + max(int((window_s - SEGMENT_S) * rate_hz / hop + 0.1), 0)
@@ -115,3 +118,10 @@ def _butterworth(order: int, cycles_a_sample: float, side: int) -> list[np.ndarr
     dampings = 2 * np.sin(np.pi * np.arange(1, order, 2) / (2 * order))
     denominators = [np.array([1 + d * k + k * k, 2 * (k * k - 1), 1 - d * k + k * k]) for d in dampings]
     return [np.concatenate([numerator, denominator]) / denominator[0] for denominator in denominators]
+
+
+def _notch(cycles_a_sample: float, width: float) -> np.ndarray:
+    """A section with a gain of 1 at DC; `width` is between the half-power points, in cycles a sample."""
+    zeros = np.array([1, -2 * math.cos(2 * math.pi * cycles_a_sample), 1])
+    poles = zeros * math.exp(-math.pi * width) ** np.arange(3)
+    return np.concatenate([zeros * poles.sum() / zeros.sum(), poles])

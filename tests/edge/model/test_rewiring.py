@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
+from edge.frontend.limits import Reliance
 from edge.model.profile import Profile
 from edge.model.ready import ready_folder
 from edge.sources.channel_map import check_fit
@@ -13,6 +14,7 @@ from tests.edge.small_models import made_up_eeg
 
 PAIR = ("drowsiness", "eye-closure")
 WIRED = {
+    "cyton": None,
     "cyton-daisy": None,
     "cgx": None,
     "unicorn": None,
@@ -31,6 +33,7 @@ def test_both_engines_follow_float64_on_every_amplifier(name, device, caplog):
     card = model.card
     assert card.rate_hz == amplifier.rate_hz and set(card.channels) <= set(amplifier.positions)
     assert check_fit(model, amplifier).resampler is None and "sign" not in caplog.text
+    assert Reliance.of(model.pipeline, card.rate_hz).mains_uv >= 3000  # as real Cytons carry
     samples = 40 * card.hop
     eeg = made_up_eeg(len(card.channels), 30, alpha_uv=20)[:, :samples]
     eeg += 3000 * np.sin(2 * np.pi * 50 * np.arange(samples) / card.rate_hz) + 1e5
