@@ -1,0 +1,1 @@
+"""The figures of the ready models `drowsiness` and `eye-closure`."""

@@ -1,0 +1,24 @@
+"""`python -m benchmarks.vigilance [PART ...]`: each part's docstring is its protocol, and is printed with it."""
+
+import inspect
+import logging
+import sys
+
+from benchmarks.vigilance import live, ranking
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        *(ranking.drivers, ranking.falling_asleep, ranking.sleep_onset, ranking.self_reports),
+        *(live.rise, live.awake, live.closures, live.blinks, live.artefacts),
+    )
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        raise SystemExit(f"there is no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    logging.disable(logging.WARNING)
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name}\n\n{inspect.getdoc(PARTS[name])}\n")
+        PARTS[name]()
+        sys.stdout.flush()

@@ -1,0 +1,92 @@
+"""Whether drowsy moments rank above alert ones within a recording: the mean AUC, with its standard error."""
+
+from dataclasses import replace
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from benchmarks import data
+from benchmarks.across_people import leave_one_out, mean_and_error, predict
+from benchmarks.drivers import load_drives
+from benchmarks.vigilance.heads import ready, stored, watch
+from edge.model.physiological.vigilance import PRIOR
+from firmware_bridge.support.electrodes import canonical
+from trainer.data.dataset import Dataset, from_epochs
+from trainer.methods import estimator
+
+_STAGE_S = 30
+
+
+def drivers() -> None:
+    """cao-epochs, leaving one person out; the eight drives that have both classes."""
+    cap = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+    rows = [
+        ("vigilance", None),
+        ("vigilance", cap),
+        ("vigilance", ("Oz",)),
+        ("vigilance", ("Fp1",)),
+        ("ensemble", None),
+    ]
+    for method, channels in rows:
+        dataset, aucs = _cao(channels), []
+        for train, drives in leave_one_out(dataset):
+            fitted = estimator(method, rate_hz=dataset.rate_hz, channels=dataset.channels).fit_dataset(train)
+            for drive in (one for one in drives if len(set(one.labels)) > 1):
+                aucs.append(
+                    roc_auc_score(drive.labels, fitted.predict_proba(drive.windows(dataset.window))[:, 1])
+                )
+        _print(f"{method} on {', '.join(channels or ['all 30 channels'])}", aucs)
+
+
+def falling_asleep() -> None:
+    """`drowsiness` through `Stream` on one central channel: the last 3 min before sleep against earlier wake."""
+    aucs = []
+    for path in sorted(data.folder().glob("drowsy/falling-asleep/*.npz")):
+        samples_uv, channels, rate_hz = stored(path)
+        stages = np.load(path)["stage"]
+        asleep_s = _STAGE_S * (np.flatnonzero(stages)[0] if stages.any() else len(stages))
+        seen = watch([ready("drowsiness", channels, rate_hz)], [samples_uv[:, : round(asleep_s * rate_hz)]])
+        decided = [one for one in seen.decisions if one.p]
+        aucs.append(
+            roc_auc_score([one.t > asleep_s - 180 for one in decided], [one.p["drowsy"] for one in decided])
+        )
+    _print("drowsiness", aucs)
+
+
+def sleep_onset() -> None:
+    """The forehead's weights on Sleep-EDF's own band powers of Fpz-Cz (there is no signal): N1 against wake."""
+    table = dict(np.load(data.folder() / "drowsy/sleep-onset-features.npz"))
+    shares = table["x"][
+        :, [list(table["columns"]).index(f"rel_{band}") for band in ("theta", "alpha", "beta")]
+    ]
+    index = np.log(shares * table["x"][:, :6].sum(axis=1, keepdims=True) + 1e-12) @ PRIOR["forehead"]
+    people = [(table["person"] == person) & (table["stage"] <= 1) for person in np.unique(table["person"])]
+    _print(
+        "vigilance",
+        [roc_auc_score(table["stage"][own], index[own]) for own in people if table["stage"][own].any()],
+    )
+
+
+def self_reports() -> None:
+    """dd-database as in benchmarks/drivers.py, by person. Only the signal's sign is left, so no check is run."""
+    dataset = load_drives()
+    pipeline = ready("drowsiness", dataset.channels, dataset.rate_hz).pipeline
+    found = [predict(pipeline, dataset, drives) for drives in dataset.people.values()]
+    _print("drowsiness", [roc_auc_score(p.truth[p.decided], p.probabilities[p.decided, 1]) for p in found])
+
+
+def _cao(channels: tuple[str, ...] | None) -> Dataset:
+    drives = []
+    for path in sorted(data.folder().glob("drowsy/cao-epochs/*.npz")):
+        epochs_uv, names, rate_hz = stored(path)
+        names = tuple(map(canonical, names))
+        rows = [names.index(name) for name in channels or names]
+        labels = (np.load(path)["y"] == "drowsy").astype(int)
+        drive = from_epochs(epochs_uv[:, rows], labels, rate_hz, channels or names)
+        drives.append(replace(drive.sessions[0], name=path.stem, person=path.stem[:3], labels=labels))
+    return replace(drive, sessions=tuple(drives), classes=("alert", "drowsy"), alarm_classes=("drowsy",))
+
+
+def _print(name: str, aucs: list[float]) -> None:
+    above = f"{np.count_nonzero(np.array(aucs) > 0.5)} of {len(aucs)} above 0.5"
+    print(f"{name}: {mean_and_error(aucs)}, {above}", flush=True)
