@@ -30,6 +30,7 @@ _TRUST_S = 10.0  # a weak head is vouched for in patches
 _HIGH_OHMS = 750e3  # where OpenBCI's own software stops showing green
 _MAINS_TIMES, _MAINS_UV = 5.0, 100.0  # of the median electrode's, and the least that is worth a word
 _LOST_SHARE = 0.01
+_NOT_VOUCHED = "the signal does not clearly come from a head (improve the contact, and keep still)"
 
 
 class Fit:
@@ -47,7 +48,7 @@ class Fit:
         self._mains_uv: deque[np.ndarray] = deque(maxlen=span)
         self._lost: deque[int] = deque([0], maxlen=span)  # since the start, at each block
         self._checks_head, self._placed = HEAD not in limits.skip_checks, bool(amplifier.positions)
-        self._trusted_t = -np.inf
+        self._trusted_t, self._started_t = -np.inf, 0.0
         self.hop = self._front.hop
 
     @property
@@ -57,7 +58,7 @@ class Fit:
     def take(self, chunk: Chunk) -> None:
         if chunk.restarted:
             self._blocks.clear()
-            self._trusted_t = -np.inf
+            self._trusted_t, self._started_t = -np.inf, self.t
         for block in self._front.take(chunk._replace(samples_uv=chunk.samples_uv[self.rows])):
             self._blocks.append(block)
             self._mains_uv.append(self._front.mains_uv)
@@ -75,8 +76,9 @@ class Fit:
         causes = Counter(block.cause for block in blocks if block.cause)
         if silence:
             fit = NO_SIGNAL
-        elif failed or 2 * (causes.total() - causes[ARTEFACT]) > len(blocks):
+        elif failed or 2 * (causes.total() - causes[ARTEFACT]) > len(blocks) or self._overdue():
             fit = BAD
+            advice = advice or [block.reason for block in blocks if block.reason][-1:] or [_NOT_VOUCHED]
         elif not passed or len(blocks) != self._blocks.maxlen:
             fit = CHECKING
         else:
@@ -99,6 +101,10 @@ class Fit:
                 )
             ],
         }
+
+    def _overdue(self) -> bool:
+        """The head checks have had their time, and nothing has passed them."""
+        return self.t - max(self._trusted_t, self._started_t) >= _TRUST_S
 
     def _usual_mains_uv(self) -> np.ndarray:
         return np.median(self._mains_uv, axis=0)

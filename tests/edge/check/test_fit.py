@@ -40,6 +40,12 @@ def test_raw_recordings(data, name, device, fit, faulty):
     assert all(name in " ".join(state["advice"]) for name in faulty)
 
 
+def test_signal_that_never_passes_is_called_bad_and_not_checked_for_ever(data):
+    clipped = np.load(data / "eyes/muse/person6_closed.npz")["X"][:, :3072].astype(float)
+    state = judged(clipped, amplifiers.get("muse")).state()
+    assert state["fit"] == "bad" and "TP9" in state["advice"][0]
+
+
 @pytest.mark.parametrize("samples_uv", [noise(8, 250, 10, 10, 1), HEAD[:1].repeat(8, axis=0)])
 def test_no_electrode_reads_good_off_a_head(samples_uv):
     state = judged(samples_uv).state()

@@ -1,10 +1,9 @@
 import dataclasses
-import shutil
 import threading
 from contextlib import closing
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from edge.monitor.outputs.base import Controls
 from edge.monitor.outputs.page import live
@@ -38,18 +37,6 @@ COUNT_TONES = """
 INKED = (
     "canvas => canvas.getContext('2d').getImageData(50, 0, canvas.width, canvas.height).data.some(Boolean)"
 )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("needs the browser chromium")
-    with (
-        sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=program)) as browser,
-    ):
-        yield browser
 
 
 @pytest.fixture
