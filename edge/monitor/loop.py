@@ -20,6 +20,7 @@ from edge.monitor.reload import ModelWatcher
 from edge.monitor.report import Report, breakdown
 from edge.monitor.watchdog import Watchdog
 from edge.sources.base import Source
+from edge.sources.reconnecting import NotAsPromised
 from edge.streaming.runner import Runner
 from edge.streaming.stopping import stop_requests
 from firmware_bridge.amplifiers import Amplifier
@@ -143,16 +144,27 @@ def run_monitor(
     """Monitor until `t` reaches `seconds`, or until SIGTERM. `on_page` is given the live page's address."""
     last_t = (math.inf if seconds is None else seconds) - 1e-9
     with stop_requests() as stopped, queued_messages():
-        with contextlib.closing(Monitor(config, extra_outputs)) as monitor:
-            page = monitor.outputs.get("page")
-            if on_page and isinstance(page, Page) and page.url:
-                # Opening a browser can take seconds, or last as long as the browser does.
-                threading.Thread(target=on_page, args=(page.url,), daemon=True).start()
+        while True:
             try:
-                while not stopped():
-                    if any(report.decision.t >= last_t for report in monitor.turn()):
-                        break
-            except Exception as error:
-                monitor.break_down(error)
-                raise
+                with contextlib.closing(Monitor(config, extra_outputs)) as monitor:
+                    _watch(monitor, last_t, stopped, on_page)
+                break
+            except NotAsPromised:  # a stream that came later, and could not describe itself at the start
+                log.info("starting again, to fit the models to what %s sends", config.port)
         log.info("%s", monitor.runner.summary())
+
+
+def _watch(
+    monitor: Monitor, last_t: float, stopped: Callable[[], bool], on_page: Callable[[str], object] | None
+) -> None:
+    page = monitor.outputs.get("page")
+    if on_page and isinstance(page, Page) and page.url:
+        # Opening a browser can take seconds, or last as long as the browser does.
+        threading.Thread(target=on_page, args=(page.url,), daemon=True).start()
+    try:
+        while not stopped():
+            if any(report.decision.t >= last_t for report in monitor.turn()):
+                break
+    except Exception as error:
+        monitor.break_down(error)
+        raise

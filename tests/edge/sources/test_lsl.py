@@ -111,6 +111,25 @@ def test_a_replay_is_recorded_with_its_markers_and_plain_pylsl_reads_it_too(cli,
     assert [onsets["left"], onsets["right hand"]] == pytest.approx([1.0, 2.0], abs=0.1)
 
 
+@pytest.mark.slow
+@confined
+def test_a_monitor_that_starts_first_fits_itself_to_the_stream_and_sends_its_decisions(data, tmp_path):
+    (tmp_path / "car.toml").write_text("model = 'drowsiness'\nport = 'lsl:Muse'\n[lsl]\nname = 'car'")
+    pylsl, samples = transport.library(), np.load(data / "eyes/muse/person3_open.npz")["X"][:, :7680]
+    with started("monitor", tmp_path / "car.toml") as monitor:
+        printed = map(json.loads, monitor.stdout)
+        assert next(printed)["state"] == "no_signal"
+        stream = outlet("Muse", ("TP9", "AF7", "AF8", "TP10"), 256)
+        until(stream.have_consumers)
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "car", timeout=30)[0])
+        inlet.open_stream(30)
+        send(stream, samples.astype(float), 256)
+        assert any(line["state"] == "ok" for line in printed)
+        while (heard := json.loads(inlet.pull_sample(30)[0][0]))["state"] != "ok":
+            pass
+        assert heard["label"] == "alert" and inlet.info().type() == "Markers"
+
+
 def test_liblsl_is_not_loaded_unless_a_stream_is_asked_for():
     script = (
         "import importlib, pkgutil, sys, edge, icaedge\n"
