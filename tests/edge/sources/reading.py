@@ -26,6 +26,14 @@ def from_a_capture(cli, folder, model, amplifier, samples_uv):
     return lines(cli("run", model, "--capture", folder / "capture.raw", "--device", amplifier.name))
 
 
+def assert_monitored_as_from_a_capture(cli, folder, model, amplifier, samples_uv, *flags):
+    """`monitor` with these flags, whose source must send these samples, decides what `run` does from their bytes."""
+    wanted = decided(from_a_capture(cli, folder, model, amplifier, samples_uv))[:-10]
+    assert sum(state == "ok" for state, *_ in wanted) > len(wanted) / 2
+    seconds = samples_uv.shape[1] / amplifier.rate_hz
+    assert decided(lines(cli("monitor", model, *flags, "--seconds", seconds)))[: len(wanted)] == wanted
+
+
 def decided(lines):
     """What was decided, without the times, which a slow start moves."""
     return [(line["state"], line["label"], line.get("p")) for line in lines if line["state"] != "no_signal"]

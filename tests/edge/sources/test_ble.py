@@ -7,7 +7,7 @@ from edge.sources.connection import Connection
 from firmware_bridge import amplifiers
 from tests.confined import confined
 from tests.edge.sources.fake_muse import CONTROL, Headband, put_in_reach
-from tests.edge.sources.reading import read_samples
+from tests.edge.sources.reading import assert_monitored_as_from_a_capture, read_samples
 from tests.firmware_bridge.streams import full_range, joined, positions, wait_for
 
 MUSE = amplifiers.get("muse")
@@ -59,6 +59,22 @@ def test_mistakes_get_their_remedy(cli, monkeypatch, tmp_path, in_reach, argumen
     put_in_reach(monkeypatch, *(Headband(SENT, **options) for options in in_reach))
     result = cli("record", tmp_path / "out.bdf", *arguments.split())
     assert result.returncode == 2 and message in result.stderr
+
+
+@pytest.mark.slow
+def test_a_real_recording_is_monitored_as_from_a_capture(data, cli, monkeypatch, tmp_path):
+    samples = MUSE.quantise(np.load(data / "eyes/muse/person3_open.npz")["X"][:, :15_360])
+    put_in_reach(monkeypatch, Headband(samples, speed=100))
+    assert_monitored_as_from_a_capture(cli, tmp_path, "drowsiness", MUSE, samples, "--port", "ble:Muse-1A2B")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["calibrate drowsiness --profile ./me.npz", "record me.bdf"])
+def test_the_other_commands_read_it_too(data, cli, monkeypatch, tmp_path, command):
+    monkeypatch.chdir(tmp_path)
+    put_in_reach(monkeypatch, Headband(np.load(data / "eyes/muse/person3_open.npz")["X"], speed=100))
+    result = cli(*command.split(), "--port", "ble:", "--seconds", 60)
+    assert result.returncode == 0 and list(tmp_path.glob("me*")), result.stderr
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 
 from edge.sources.connection import Connection
 from firmware_bridge import amplifiers
-from tests.edge.sources.reading import decided, from_a_capture, lines, read_samples
+from tests.edge.sources.reading import assert_monitored_as_from_a_capture, read_samples
 from tests.firmware_bridge.streams import joined
 
 brainflow = pytest.importorskip("brainflow")
@@ -44,15 +44,9 @@ def test_a_boards_counter_shows_its_losses(tmp_path):
 @pytest.mark.slow
 def test_a_real_recording_played_back_gives_a_captures_decisions(data, cli, tmp_path):
     samples = CYTON.quantise(np.load(data / "hobby/cyton_clean.npz")["X"][:, :7500])
-    wanted = [
-        line for line in from_a_capture(cli, tmp_path, "eye-closure", CYTON, samples) if line["t"] <= 25
-    ]
-    settings = [
-        f"--setting={key}={value}" for key, value in as_a_cytons_file(tmp_path / "a.csv", samples).items()
-    ]
-    got = lines(cli("monitor", "eye-closure", "--port", "brainflow:playback", *settings, "--seconds", 28))
-    assert sum(line["state"] == "ok" for line in wanted) > len(wanted) / 2
-    assert decided(got)[: len(wanted)] == decided(wanted)
+    settings = as_a_cytons_file(tmp_path / "a.csv", samples)
+    flags = ["--port=brainflow:playback", *(f"--setting={key}={value}" for key, value in settings.items())]
+    assert_monitored_as_from_a_capture(cli, tmp_path, "drowsiness", CYTON, samples, *flags)
 
 
 @pytest.mark.parametrize(

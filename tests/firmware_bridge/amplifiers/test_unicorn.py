@@ -5,7 +5,10 @@ from firmware_bridge.amplifiers import unicorn
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.transport.link import Link
 from firmware_bridge.transport.port import NoAnswer
+from tests.edge.sources.reading import assert_monitored_as_from_a_capture
 from tests.firmware_bridge.streams import KINDS, decode, full_range, joined, wait_for
+from trainer.data.playback import as_amplified
+from trainer.readers import read_recording
 
 UNICORN = KINDS["unicorn"]
 # Section 1.5 of g.tec's "Unicorn Bluetooth Protocol": a frame, and the values printed for it.
@@ -40,3 +43,11 @@ def test_another_device_is_not_taken_for_it(monkeypatch):
         pytest.raises(NoAnswer, match="no Unicorn acknowledges"),
     ):
         Link(emulator.port, UNICORN)
+
+
+@pytest.mark.slow
+def test_a_real_recording_is_monitored_as_from_a_capture(data, cli, tmp_path):
+    samples = UNICORN.quantise(as_amplified(read_recording(data / "eegmmidb/S001R01.edf"), UNICORN)[0])
+    with Emulator(UNICORN, samples, speed=100, loop=True) as emulator:
+        flags = ("--port", emulator.port, "--device", "unicorn")
+        assert_monitored_as_from_a_capture(cli, tmp_path, "drowsiness", UNICORN, samples, *flags)
