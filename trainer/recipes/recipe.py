@@ -65,12 +65,13 @@ def number_range(value: Range, flag: str, example: str) -> tuple[float, float]:
     return low, high
 
 
-def class_map(value: Classes, flag: str, example: str) -> dict[str, str]:
+def class_map(value: Classes | list[str], flag: str, example: str) -> dict[str, str]:
     """What each code or pattern means. One without `=NAME` is its own class."""
     if isinstance(value, Mapping):
         pairs = list(value.items())
     else:
-        pairs = [(part.rpartition("=")[::2] if "=" in part else (part, part)) for part in names(value)]
+        parts = names(value) if isinstance(value, str) else value
+        pairs = [(part.rpartition("=")[::2] if "=" in part else (part, part)) for part in parts]
     mapped: dict[str, str] = {}
     for key, label in ((key.strip(), label.strip()) for key, label in pairs):
         if not key or not label:

@@ -9,7 +9,7 @@ from firmware_bridge.support.errors import InputError
 from trainer.data.labels import marks, reaction_times, tables
 from trainer.data.labels.rule import Rule
 from trainer.readers.recording import Recording
-from trainer.recipes.recipe import RULES, Recipe, class_map, names, number_range
+from trainer.recipes.recipe import RULES, Recipe, class_map, number_range
 
 STATE_WINDOW_S = 2.0
 MAX_WINDOW_S = 60.0
@@ -59,12 +59,12 @@ def _cut_epochs(recipe: Recipe, first: Recording) -> Rule:
     if any(getattr(recipe, name) is not None for name in RULES if name != "events"):
         raise InputError(f"{first.name} is already cut into epochs; label it by --events, --files or nothing")
     window = (0.0, length_s) if recipe.window is None else _range(recipe)
-    return marks.CutEpochs({} if recipe.events is None else _codes(recipe), *window)
+    return marks.CutEpochs({} if recipe.events is None else _codes(recipe, first), *window)
 
 
 def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
     if recipe.events is not None and (recipe.window is None or _is_range(recipe)):
-        return marks.Events(_codes(recipe), *_range(recipe))
+        return marks.Events(_codes(recipe, first), *_range(recipe))
     if all(getattr(recipe, name) is None for name in RULES) and (trials := _recorded_trials(recipe, first)):
         return trials
     try:
@@ -74,7 +74,7 @@ def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
             f"with these labels --window is one length in seconds, as in --window 2; got {recipe.window!r}"
         ) from None
     if recipe.events is not None:
-        return marks.Events(_codes(recipe), 0.0, window_s, "states")
+        return marks.Events(_codes(recipe, first), 0.0, window_s, "states")
     if recipe.files is not None:
         return marks.FileNames(_patterns(recipe), 0.0, window_s)
     if recipe.intervals is not None:
@@ -84,7 +84,7 @@ def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
         return tables.Ratings(recipe.ratings, window_s, several, thresholds)
     if recipe.reaction_times is None:
         return marks.Recorded(window_s)
-    sides = [frozenset(map(marks.same_code, names(side))) for side in recipe.reaction_times.split(":")]
+    sides = _sides(recipe.reaction_times, marks.codes_in(first))
     if len(sides) != 2 or not all(sides) or sides[0] & sides[1]:
         raise InputError(
             "--reaction-times takes stimulus codes, a colon and other codes for the response, "
@@ -93,6 +93,19 @@ def _continuous(recipe: Recipe, first: Recording, several: bool) -> Rule:
     usual = reaction_times.PAPER_THRESHOLDS_S if recipe.four_classes else reaction_times.RELATIVE_THRESHOLDS
     thresholds = number_range(recipe.thresholds or usual, "--thresholds", "1.5:2.5")
     return reaction_times.ReactionTimes(sides[0], sides[1], window_s, thresholds, recipe.four_classes)
+
+
+def _sides(typed: str, found: set[str]) -> list[frozenset[str]]:
+    """The codes before and after the colon. Of several colons, the others must belong to names in the file."""
+    splits = [
+        [
+            frozenset(map(marks.same_code, marks.split_codes(side, found)))
+            for side in (typed[:at], typed[at + 1 :])
+        ]
+        for at, letter in enumerate(typed)
+        if letter == ":"
+    ]
+    return next((sides for sides in splits if len(splits) == 1 or all(side & found for side in sides)), [])
 
 
 def _recorded_trials(recipe: Recipe, first: Recording) -> Rule | None:
@@ -106,13 +119,16 @@ def _recorded_trials(recipe: Recipe, first: Recording) -> Rule | None:
     return None
 
 
-def _codes(recipe: Recipe) -> dict[str, str]:
-    mapped = class_map(recipe.events or "", "--events", "T1=left,T2=right")
+def _codes(recipe: Recipe, first: Recording) -> dict[str, str]:
+    typed = recipe.events or ""
+    pairs = marks.split_codes(typed, marks.codes_in(first)) if isinstance(typed, str) else typed
+    mapped = class_map(pairs, "--events", "T1=left,T2=right")
     return {marks.same_code(code): label for code, label in mapped.items()}
 
 
 def _patterns(recipe: Recipe) -> dict[str, str]:
-    return class_map(recipe.files or "", "--files", "'*_1.edf=rest,*_2.edf=task'")
+    mapped = class_map(recipe.files or "", "--files", "'*_1.edf=rest,*_2.edf=task'")
+    return {pattern.replace("\\", "/").removeprefix("./"): label for pattern, label in mapped.items()}
 
 
 def _is_range(recipe: Recipe) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trainer.data.dataset import Kind
-from trainer.data.labels.marks import codes_of, list_codes
+from trainer.data.labels.marks import codes_of, list_codes, refuse_ambiguous
 from trainer.data.labels.rule import ALERT, DROWSY
 from trainer.readers.recording import Event, Recording
 
@@ -56,6 +56,7 @@ class ReactionTimes:
         return FOUR_CLASSES if self.four_classes else (ALERT, DROWSY)
 
     def spans(self, recording: Recording) -> list[Event]:
+        refuse_ambiguous(recording, sorted(self.stimuli | self.responses))
         onsets_s, clocks_s, times_s = trials(recording, self.stimuli, self.responses).T
         if not len(times_s):
             return []

@@ -120,10 +120,6 @@ class Intervals:
             lengths_s = list(map(sub, _numbers(rows, "end"), starts_s))
         _check_times(starts_s, rows, recording)
         labels = [same_code(label) for label in _text(rows, "label").values()]
-        spelt: dict[str, str] = {}
-        for label in labels:
-            if (first := spelt.setdefault(label.lower(), label)) != label:
-                raise InputError(f"{rows.path} has both {first} and {label}; spell each class one way")
         spans = sorted(
             set(map(Event, starts_s, labels, lengths_s)), key=lambda span: (span.onset_s, span.end_s)
         )
