@@ -89,7 +89,8 @@ def evaluate(
     saved = model.checked_profile(profile)
     kind = model.engine(engine, saved).kind
     card, classes = model.card, tuple(model.classes(saved))
-    dataset = load_for_model(recordings, recipe, card, classes, inherited=not given.keys() & set(RULES))
+    inherited = not given.keys() & set(RULES)
+    dataset = load_for_model(recordings, recipe, card, model.pipeline, classes, limits, inherited)
     announce(dataset)
 
     warnings = _warnings(model, dataset)
@@ -139,7 +140,7 @@ def _warnings(model: Model, dataset: Dataset) -> list[str]:
     """Why these recordings may not give a fair score."""
     card = model.card
     seen = {entry["samples_sha256"].partition("-")[0] for entry in card.provenance.get("recordings", ())}
-    trained_on = [session.name for session in dataset.sessions if session.key in seen]
+    trained_on = [s.name for s in dataset.sessions if s.key.partition("-")[0] in seen]
     warnings = []
     if trained_on:
         warnings.append(f"the model was trained on {', '.join(trained_on[:5])}, so this score flatters it")

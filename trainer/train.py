@@ -132,7 +132,7 @@ def train(
         provenance=_provenance(dataset, fitted.notes_),
     )
     report = partial(render_report, dataset=dataset, method=fitted, validation=validation)
-    return export_model(Path(out), fitted.pipeline_, card, _checks(dataset), fitted.extras_, report)
+    return export_model(Path(out), fitted.pipeline_, card, _checks(dataset.usable()), fitted.extras_, report)
 
 
 def _variant(recipe: Recipe, text: str) -> Variant:

@@ -20,7 +20,7 @@ AFTER_GAP, AFTER_BAD = "after a gap in the signal", "after bad signal"
 ELECTRODES, ARTEFACT, LOST_SAMPLES = "electrodes", "artefact", "lost samples"
 
 USUAL_BLOCK_S = 0.25
-_LOST_SHARE = 0.25  # of the channels, which can be rebuilt
+LOST_SHARE = 0.25  # of the channels, which can be rebuilt
 _NEAR_RAD = 0.87  # 50 degrees: the next electrode of the 10-20 system, but not the one beyond
 _RELIED_ON = 0.45  # of the model's spatial filters
 _RECOVERY_S = 1.0  # a channel must be good for this long to be taken back
@@ -71,7 +71,7 @@ class FrontEnd:
         self._repairer = Repairer(channels, rate_hz, hop)
         self._row = {name: row for row, name in enumerate(channels)}
         self._shares, self._near = reliance.shares, distances(channels) < _NEAR_RAD
-        self._most_lost = int(_LOST_SHARE * len(channels))
+        self._most_lost = int(LOST_SHARE * len(channels))
         self._fewest_bursting = max(2, self._most_lost) if self._most_lost else 1
         self._recovering: dict[str, tuple[str, int]] = {}  # channel -> its fault, and when that was last seen
         self._follows: str | None = None
@@ -116,6 +116,10 @@ class FrontEnd:
         if chunk.restarted:
             self.gap()
         return self.push(chunk.samples_uv)
+
+    def mend_rest(self, samples_uv: np.ndarray) -> np.ndarray:
+        """The samples short of a block that end a recording's stretch, mended as the used block before them was."""
+        return self._repairer.mend(samples_uv, self._repairer.lost, fresh=False, spliced=False)
 
     def restart(self) -> None:
         """The model could make nothing of the last block, and must start afresh."""

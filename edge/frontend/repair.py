@@ -25,7 +25,7 @@ class Repairer:
         apart = np.nan_to_num(distances(channels), nan=_FADES_RAD)
         self._prior = _PRIOR_TICKS * (_COMMON + (1 - _COMMON) * np.exp(-((apart / _FADES_RAD) ** 2)))
         self._spectra: deque[np.ndarray] = deque(maxlen=_OWN_TICKS)
-        self._lost: list[int] = []
+        self.lost: list[int] = []
         self._good = list(range(len(channels)))
         self._weights = np.zeros((0, len(channels)))
         self._offsets_uv: np.ndarray | None = None
@@ -34,16 +34,16 @@ class Repairer:
 
     def learn(self, spectra: np.ndarray) -> None:
         """Keep (channels, parts) of half a second's spectrum, for the wearer's own covariance."""
-        if self._lost:  # what is learned then bears out the weights in use
+        if self.lost:  # what is learned then bears out the weights in use
             spectra = spectra.copy()
-            spectra[self._lost] = self._weights @ spectra[self._good]
+            spectra[self.lost] = self._weights @ spectra[self._good]
         self._spectra.append(spectra)
 
     def mend(self, block_uv: np.ndarray, lost: list[int], fresh: bool, spliced: bool) -> np.ndarray:
         """The block with its `lost` rows rebuilt. It starts the signal if `fresh`, and follows a hole if `spliced`."""
         changed: list[int] = []
-        if lost != self._lost:
-            changed = sorted({*lost, *self._lost})
+        if lost != self.lost:
+            changed = sorted({*lost, *self.lost})
             self._choose_weights(lost)
         mended = block_uv.copy()
         if lost:
@@ -63,7 +63,7 @@ class Repairer:
         return mended
 
     def _choose_weights(self, lost: list[int]) -> None:
-        self._lost, self._good = lost, [row for row in range(len(self._prior)) if row not in lost]
+        self.lost, self._good = lost, [row for row in range(len(self._prior)) if row not in lost]
         if not lost:
             return
         covariance = self._prior

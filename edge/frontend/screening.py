@@ -54,6 +54,8 @@ class Screened:
     reset: np.ndarray  # the model starts afresh with it
     trusted: np.ndarray  # the head checks vouch for it
     tally: Tally
+    causes: list[str | None]  # of each refused block
+    faults: list[dict[str, str]]
 
     def stretches(self) -> list[np.ndarray]:
         """The used blocks, joined as the model gets them: one (channels, samples) array from each reset on."""
@@ -65,13 +67,19 @@ class Screened:
 def screen(front: FrontEnd, samples_uv: np.ndarray, breaks: Sequence[int] = ()) -> Screened:
     """Give a fresh front end (channels, samples) µV. `breaks` are the samples that follow a gap."""
     mended, tally, rows = np.array(samples_uv, dtype=np.float64), Tally(), []
+    causes, faults = [], []
     for stretch in np.hsplit(samples_uv, list(breaks)):
+        block = Block(0)
         for block in front.push(stretch):
             tally.add(block)
             rows.append((block.end, block.samples_uv is not None, block.reset, block.trusted))
+            causes.append(block.cause)
+            faults.append(block.faults)
             if block.samples_uv is not None:
                 mended[:, block.end - front.hop : block.end] = block.samples_uv
+        if block.samples_uv is not None and (rest := stretch.shape[1] % front.hop):
+            mended[:, block.end : block.end + rest] = front.mend_rest(stretch[:, -rest:])
         front.gap()
     ends, *flags = np.array(rows, int).reshape(-1, 4).T
     used, reset, trusted = (flag.astype(bool) for flag in flags)
-    return Screened(mended, front.hop, ends, used, reset, trusted, tally)
+    return Screened(mended, front.hop, ends, used, reset, trusted, tally, causes, faults)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from icaedge.options import Command, option_group
+from icaedge.options.quality import quality_flags, read_limits
 from icaedge.options.reading import reading_options
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ fitting_options = option_group(
     click.option(
         "--seed", type=int, metavar="N", help="Default 0. The same inputs and seed give the same result."
     ),
+    quality_flags,
     click.option(
         "--jobs", type=int, metavar="N", help="Processes for the folds. Default: the cores, if it pays."
     ),
@@ -114,8 +116,13 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
+    from edge.frontend import Limits
     from trainer.methods.variants import parse_settings
     from trainer.recipes.files import make_recipe
 
     typed = given(flags) | {"settings": parse_settings(flags["settings"])}
-    return make_recipe(typed.pop("recipe", None), **typed)
+    quality, skip_check = typed.pop("quality"), typed.pop("skip_check")
+    recipe = make_recipe(typed.pop("recipe", None), **typed)
+    limits = read_limits(quality, skip_check, Limits().changed(recipe.quality, "[quality]"))
+    changed = {key: value for key, value in vars(limits).items() if value != getattr(Limits(), key)}
+    return make_recipe(recipe, quality=changed)

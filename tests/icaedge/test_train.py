@@ -145,10 +145,10 @@ def test_bad_input_names_its_cause(runs, cli, tmp_path, arguments, message):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_copy_of_a_recording_is_refused(runs, cli, tmp_path):
+def test_a_copy_of_a_recording_counts_once(runs, cli, tmp_path):
     shutil.copy(runs / "run0.edf", tmp_path / "copy.edf")
     result = cli("train", runs, tmp_path / "copy.edf", *TASK, "--out", tmp_path / "m")
-    assert result.returncode == 2 and "the same samples" in result.stderr
+    assert result.returncode == 0 and "counts once" in result.stderr
 
 
 def test_out_never_replaces_what_is_not_a_model(runs, cli):

@@ -11,13 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.folders import cache_folder
-from trainer.data.channel_plan import ChannelPlan
 from trainer.data.dataset import hold
-from trainer.data.inputs import RecordingInput
-from trainer.readers import conform
-from trainer.readers.recording import Recording
 
 HELD_BYTES = 96 * 2**20
 SPARE_DISK_BYTES = 10 * 2**30  # copies stop when no more than this is free
@@ -36,16 +31,15 @@ class Storage:
         return Storage, ()  # a worker must not own, and so delete, the folder
 
     def keep(
-        self, origin: RecordingInput, plan: ChannelPlan, conformed: Recording
+        self, samples_uv: np.ndarray, again: Callable[[], np.ndarray], epochs: bool
     ) -> Callable[[], np.ndarray]:
-        """A `Session.load` for these samples."""
-        samples_uv = conformed.samples_uv
+        """A `Session.load` for these samples, which `again` makes anew from their file."""
         self._bytes += samples_uv.nbytes
         self._count += 1
         # One file of many people's epochs would otherwise be loaded once for each of them.
-        if self._bytes <= HELD_BYTES or (conformed.epochs and self._count == 1):
+        if self._bytes <= HELD_BYTES or (epochs and self._count == 1):
             return hold(samples_uv)
-        return _Stored(origin, plan, samples_uv.shape[1], self._copy(samples_uv), self)
+        return _Stored(again, self._copy(samples_uv), self)
 
     def _copy(self, samples_uv: np.ndarray) -> Path | None:
         with suppress(OSError):
@@ -68,9 +62,7 @@ def _new_folder() -> tempfile.TemporaryDirectory[str]:
 
 @dataclass(frozen=True)
 class _Stored:
-    origin: RecordingInput
-    plan: ChannelPlan
-    length: int
+    again: Callable[[], np.ndarray]
     copy: Path | None
     owner: Storage
 
@@ -78,7 +70,4 @@ class _Stored:
         if self.copy is not None:
             with suppress(OSError):  # as on another machine of a cluster
                 return np.load(self.copy)
-        recording = conform(self.origin.read(), self.plan.channels, self.plan.rate_hz)
-        if recording.samples_uv.shape[1] != self.length:
-            raise InputError(f"{recording.name} changed while it was being used; run the command again")
-        return recording.samples_uv
+        return self.again()

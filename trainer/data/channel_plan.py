@@ -1,6 +1,6 @@
 """Which channels, in which order and at which rate, a model is trained on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from firmware_bridge import amplifiers
 from firmware_bridge.support.electrodes import EARS, canonical
@@ -18,7 +18,8 @@ class ChannelPlan:
     rate_hz: float
     eog: tuple[str, ...] = ()  # the trailing channels that are eye references
     device: str | None = None
-    chosen: bool = True  # by the user or the amplifier; otherwise a bad channel may be dropped
+    named: bool = True  # by the user; otherwise a bad channel may be dropped
+    dropped: dict[str, str] = field(default_factory=dict)  # channel -> why
 
 
 def plan_channels(recipe: Recipe, first: Recording, wants_eog: bool = False) -> ChannelPlan:
@@ -46,14 +47,13 @@ def plan_channels(recipe: Recipe, first: Recording, wants_eog: bool = False) -> 
             f"a model runs at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, not {rate_hz:g} Hz; "
             "give --device, or --resample 250"
         )
-    chosen = bool(channels)
     channels = (channels or _scalp(first)) + (first.eog_channels if wants_eog and not recipe.channels else ())
     eyes = {name.lower() for name in first.eog_channels}
     eog = tuple(name for name in channels if name.lower() in eyes)
     eeg = tuple(name for name in channels if name not in eog)
     if not eeg:
         raise InputError(f"--channels names no EEG channel; {first.name} has {', '.join(first.channels)}")
-    return ChannelPlan(eeg + eog, float(rate_hz), eog, device, chosen)
+    return ChannelPlan(eeg + eog, float(rate_hz), eog, device, bool(names(recipe.channels)))
 
 
 def _on_amplifier(

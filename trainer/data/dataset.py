@@ -45,6 +45,14 @@ class Session:
     untrusted: tuple[tuple[int, int], ...] = ()  # (start, stop) of signal that is used, but may end no alarm
     repaired: dict[str, float] = field(default_factory=dict)  # channel -> share of the time that is rebuilt
     cut_windows: int = 0  # labelled, but not in `ends`, as their signal was unusable and is cut out
+    why_refused: str = ""  # the usual reason, in the device's words
+
+    def usable(self, window: int) -> "Session":
+        """What a method may learn from: the refused signal is cut out, with every window that touches it."""
+        if not self.refused:
+            return self
+        edges = [0, *(edge for refusal in self.refused for edge in refusal[:2]), self.length]
+        return self.only(list(zip(edges[::2], edges[1::2], strict=True)), window)
 
     def stretches(self) -> list[tuple[int, int]]:
         """(start, stop) of each unbroken run of samples."""
@@ -92,6 +100,12 @@ def _within(marked: Sequence[tuple], start: int, stop: int, offset: int) -> list
         for first, last, *rest in marked
         if first < stop and last > start
     ]
+
+
+def touches(spans: Sequence[tuple], starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Whether each range of samples overlaps one of the (start, stop, ...) spans, which are in order."""
+    firsts, lasts = ([span[edge] for span in spans] for edge in (0, 1))
+    return np.searchsorted(firsts, stops) > np.searchsorted(lasts, starts, side="right")
 
 
 def _load_spans(load: Callable[[], np.ndarray], spans: list[tuple[int, int]]) -> np.ndarray:
@@ -182,6 +196,11 @@ class Dataset:
 
     def subset(self, sessions: Iterable[Session]) -> "Dataset":
         return replace(self, sessions=tuple(sessions))
+
+    def usable(self) -> "Dataset":
+        """Without the signal that a device would refuse."""
+        sessions = (session.usable(self.window) for session in self.sessions)
+        return self.subset(session for session in sessions if len(session.ends))
 
     def without_eog(self) -> "Dataset":
         if not self.eog:

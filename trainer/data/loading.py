@@ -1,44 +1,66 @@
-"""From files (or MNE objects) and a recipe to a data set, with one recording in memory at a time."""
+"""From files (or MNE objects) and a recipe to a data set, through the front end that the device has."""
 
+import logging
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from edge.frontend import CHECKS, Limits, Reliance
 from edge.model.card import Card
-from firmware_bridge.support.electrodes import EARS
+from edge.stages.pipeline import Pipeline
 from firmware_bridge.support.errors import InputError
 from trainer.data import labels
-from trainer.data.cache import Storage
 from trainer.data.channel_plan import ChannelPlan, plan_channels
-from trainer.data.dataset import Dataset, Session, samples_key
+from trainer.data.collection import Collection
+from trainer.data.dataset import Dataset
 from trainer.data.inputs import RecordingInput, gather
 from trainer.data.labels.classes import MIN_WINDOWS, alarm_classes, choose_classes
-from trainer.data.labels.marks import codes_of, list_codes, same_code
-from trainer.data.labels.rule import Rule
-from trainer.data.windows import labelled_windows
+from trainer.data.labels.marks import folded, list_codes
+from trainer.data.screening import Checks
 from trainer.progress import track
+from trainer.readers.conforming import MissingChannels
+from trainer.readers.contents import NotARecording
+from trainer.readers.limits import too_slow
 from trainer.readers.recording import Recording
 from trainer.recipes.recipe import Recipe
+
+log = logging.getLogger(__name__)
+
+# Shares of one class's windows.
+_MOSTLY_LOST = 0.75  # a model would learn that the channel is rebuilt, and take that for the class
+_FAILS_CHECK = 0.5  # as generated data does
+_MOSTLY_REFUSED = 0.8
+_NO_LIMITS = Limits(1e-9, 9e6, 9e6, 9e6, CHECKS)  # only dead channels count
 
 
 def load_dataset(recordings: Any, recipe: Recipe, wants_eog: bool = False) -> Dataset:
     """Read and label recordings (see `inputs.gather`) to train on."""
     inputs = gather(recordings, recipe)
-    found = _collect(inputs, recipe, None, "train", wants_eog)
-    if bad := found.bad_channels:
-        good = tuple(name for name in found.plan.channels if name not in bad)
-        if len(good) == len(found.plan.eog):
-            raise InputError(
-                f"no channel is usable in every recording ({'; '.join(bad.values())}); leave files out"
-            )
-        found = _collect(inputs, recipe, replace(found.plan, channels=good, chosen=True), "train")
-        found.left_out |= bad
+
+    def begin(first: Recording) -> Collection:
+        rule = labels.make_rule(recipe, first, several=len(inputs) > 1)
+        limits = Limits().changed(recipe.quality, "[quality]")
+        return Collection(rule, plan_channels(recipe, first, wants_eog), Checks(limits), "train")
+
+    try:
+        found = _collect(inputs, recipe, begin)
+    except MissingChannels as error:
+        raise InputError(f"{error}, or choose channels that every recording has with --channels") from error
+    while second_try := _without_lost_channels(found) or _with_fewer_checks(found):
+        del found
+        found = _collect(inputs, recipe, lambda _: second_try)
     if recipe.subject is not None and (nobody := [s.name for s in found.sessions if not s.person]):
         raise InputError(f"--subject {recipe.subject} finds no person in {nobody[0]}; mend the pattern")
-    counts = found.counts()
+    for name, why in _mostly_lost(found).items():
+        found.warnings.append(
+            f"{name} is {why}, which the model may take for a class; drop it from --channels"
+        )
+    _require_windows(found)
+    found.drop_duplicates()
     hint = f" ({list_codes(sorted(found.codes))})" if recipe.events else ""
+    choose_classes(found.windows, found.rule.classes, found.rule.kind, hint)  # the labels' faults come first
+    counts = _usable_counts(found)
     classes = choose_classes(counts, found.rule.classes, found.rule.kind, hint)
     for name in dict.fromkeys([*found.rule.classes, *counts]):
         if name not in classes:
@@ -47,15 +69,30 @@ def load_dataset(recordings: Any, recipe: Recipe, wants_eog: bool = False) -> Da
 
 
 def load_for_model(
-    recordings: Any, recipe: Recipe, card: Card, classes: tuple[str, ...], inherited: bool
+    recordings: Any,
+    recipe: Recipe,
+    card: Card,
+    pipeline: Pipeline,
+    classes: tuple[str, ...],
+    limits: Limits,
+    inherited: bool,
 ) -> Dataset:
-    """Read and label recordings to test on, at a model's channels and rate, and by its classes.
+    """Read and label recordings to test on: at a model's channels and rate, by its classes, behind its checks.
 
     An `inherited` rule is the training's: its label table must not be taken to describe a new recording.
     """
-    plan = ChannelPlan(tuple(card.channels), card.rate_hz)
-    found = _collect(gather(recordings, recipe), recipe, plan, "test", shared=inherited)
-    counts = found.counts()
+    inputs, plan = gather(recordings, recipe), ChannelPlan(tuple(card.channels), card.rate_hz)
+    checks = Checks(limits.skipping(card.skipped_checks), pipeline.hop, Reliance.of(pipeline, card.rate_hz))
+
+    def begin(first: Recording) -> Collection:
+        rule = labels.make_rule(recipe, first, several=inherited or len(inputs) > 1)
+        spellings = {folded(name): name for name in classes} | {name: name for name in classes}
+        return Collection(rule, plan, checks, "test", spellings)
+
+    found = _collect(inputs, recipe, begin)
+    _require_windows(found)
+    found.drop_duplicates()
+    counts = Counter(word for session in found.sessions for word in session.labels.tolist())
     if strange := [name for name in counts if name not in classes]:
         if len(strange) == len(counts):
             raise InputError(
@@ -69,127 +106,98 @@ def load_for_model(
 
 
 def _collect(
-    inputs: list[RecordingInput],
-    recipe: Recipe,
-    plan: ChannelPlan | None,
-    part: str,
-    wants_eog: bool = False,
-    shared: bool = False,
-) -> "_Found":
-    found = None
+    inputs: list[RecordingInput], recipe: Recipe, begin: Callable[[Recording], Collection]
+) -> Collection:
+    found, passed_over = None, {}
     for origin in track(inputs, "reading"):
-        recording = origin.read()
-        if found is None:
-            rule = labels.make_rule(recipe, recording, several=shared or len(inputs) > 1)
-            found = _Found(rule, plan or plan_channels(recipe, recording, wants_eog), part)
+        try:
+            recording = origin.read()
+        except NotARecording as error:
+            passed_over[origin.name] = error
+            continue
+        if slow := too_slow(recording.rate_hz):
+            raise InputError(f"{origin.name}: {slow}")
+        found = found or begin(recording)
         person = (recipe.subject and origin.person(recipe.subject)) or (recording.person or "")
         found.add(origin, recording, person)
         del recording
-    assert found is not None
+    if found is None:
+        raise next(iter(passed_over.values()))
+    found.left_out |= dict.fromkeys(passed_over, "it holds no EEG")
     return found
 
 
-@dataclass
-class _Found:
-    """What has been read so far. Sessions hold class names until `dataset` turns them into indices."""
+def _require_windows(found: Collection) -> None:
+    if not found.sessions:
+        raise InputError(found.rule.explain_nothing(sorted(found.codes)))
 
-    rule: Rule
-    plan: ChannelPlan
-    part: str  # which epochs to take from a file that comes divided into "train" and "test"
-    sessions: list[Session] = field(default_factory=list)
-    codes: set[str] = field(default_factory=set)
-    references: set[str] = field(default_factory=set)
-    first_with_key: dict[str, str] = field(default_factory=dict)
-    bad_channels: dict[str, str] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    simulated: bool = False
-    storage: Storage = field(default_factory=Storage)
 
-    def add(self, origin: RecordingInput, recording: Recording, person: str) -> None:
-        if not self.plan.chosen:
-            bad = recording.bad_channels.items()
-            self.bad_channels |= {
-                name: f"{why} in {origin.name}" for name, why in bad if name in self.plan.channels
-            }
-        if self.bad_channels:
-            return  # everything will be read again, without them
-        self.codes |= {code for event in recording.events for code in codes_of(event)}
-        self.codes |= {same_code(epoch.label) for epoch in recording.epochs if epoch.label}
-        others = recording.left_out | {
-            name: "an ear is a reference, not scalp" if name in EARS else "not one of the model's channels"
-            for name in recording.channels
-        }
-        recording, windows = labelled_windows(recording, self.rule, self.plan)
-        if not windows:
-            self.left_out[origin.name] = "it has no labelled window"
-            return
-        samples_uv = recording.samples_uv
-        key = samples_key(samples_uv, recording.rate_hz, recording.breaks)
-        if key in self.first_with_key:
-            raise InputError(
-                f"{origin.name} holds the same samples as {self.first_with_key[key]}, "
-                "which would count twice and be tested on itself; leave one out"
-            )
-        self.first_with_key[key] = origin.name
-        load, length = self.storage.keep(origin, self.plan, recording), samples_uv.shape[1]
-        ends, words = map(np.array, zip(*windows, strict=True))
-        session = Session(origin.name, person, ends, words, recording.breaks, key, load, length)
-        self.sessions += self._divided(session, recording)
-        self.references.add(recording.reference)
-        self.simulated |= recording.simulated
-        self.left_out |= {name: why for name, why in others.items() if name not in self.plan.channels}
-        self.warnings += [f"{origin.name}: {warning}" for warning in recording.warnings]
+def _affected(found: Collection, windows: Counter[tuple[Any, str]], key: Any, share: float) -> list[str]:
+    """The classes in which more than this share of the windows are counted under `key`."""
+    return [
+        word
+        for word, total in found.windows.items()
+        if total >= MIN_WINDOWS and windows[key, word] > share * total
+    ]
 
-    def _divided(self, session: Session, recording: Recording) -> list[Session]:
-        """A file of cut epochs may hold several people, and a part that is set aside for testing."""
-        epochs = recording.epochs
-        divided = {"train", "test"} <= {epoch.part for epoch in epochs}
-        if not divided and not any(epoch.person for epoch in epochs):
-            return [session]
-        if divided:
-            self.warnings.append(f"{session.name} comes divided; only its {self.part} part is used")
-        spans: dict[str, list[tuple[int, int]]] = {}
-        for span, epoch in zip(recording.stretches(), epochs, strict=True):
-            if not divided or epoch.part == self.part:
-                spans.setdefault(epoch.person or session.person, []).append(span)
-        window = round(self.rule.window_s * recording.rate_hz)
-        return [
-            replace(
-                session.only(own, window),
-                person=person,
-                name=session.name + f" ({person})" * (len(spans) > 1),
-            )
-            for person, own in spans.items()
-        ]
 
-    def counts(self) -> Counter[str]:
-        counts = Counter(word for session in self.sessions for word in session.labels.tolist())
-        if not counts:
-            raise InputError(self.rule.explain_nothing(sorted(self.codes)))
-        return counts
+def _mostly_lost(found: Collection) -> dict[str, str]:
+    return {
+        name: why for name, why in found.faults.items() if _affected(found, found.lost, name, _MOSTLY_LOST)
+    }
 
-    def dataset(self, classes: tuple[str, ...], alarming: tuple[str, ...]) -> Dataset:
-        sessions = []
-        for session in self.sessions:
-            if (keep := np.isin(session.labels, classes)).any():
-                indices = np.array([classes.index(word) for word in session.labels[keep]])
-                sessions.append(replace(session, ends=session.ends[keep], labels=indices))
-        references = self.references - {"unknown"}
-        if len(references) > 1:
-            self.warnings.append(f"the recordings differ in reference: {', '.join(sorted(references))}")
-        return Dataset(
-            sessions=tuple(sessions),
-            channels=self.plan.channels,
-            rate_hz=self.plan.rate_hz,
-            classes=classes,
-            window_s=self.rule.window_s,
-            kind=self.rule.kind,
-            eog=self.plan.eog,
-            alarm_classes=alarming,
-            reference=references.pop() if len(references) == 1 else "unknown",
-            simulated=self.simulated,
-            device=self.plan.device,
-            left_out=self.left_out,
-            warnings=tuple(self.warnings),
+
+def _without_lost_channels(found: Collection) -> Collection | None:
+    """A channel that is lost for nearly all of a class goes, unless the user named it."""
+    plan, lost = found.plan, _mostly_lost(found)
+    channels, eog = (tuple(name for name in own if name not in lost) for own in (plan.channels, plan.eog))
+    if plan.named or not lost or channels == eog:
+        return None
+    plan = replace(plan, channels=channels, eog=eog, dropped=plan.dropped | lost)
+    return Collection(found.rule, plan, found.checks, found.part)
+
+
+def _with_fewer_checks(found: Collection) -> Collection | None:
+    """Where the checks would leave too little of a class, it is trained on all the same, and the user is told."""
+    limits = found.checks.limits
+    scarce = [
+        w for w, total in found.windows.items() if total >= MIN_WINDOWS > total - found.refused[None, w]
+    ]
+    scarce += _affected(found, found.refused, None, _MOSTLY_REFUSED)
+    failed = [check for check in CHECKS if _affected(found, found.refused, check, _FAILS_CHECK)]
+    failed = failed or [check for check in CHECKS if any(found.refused[check, word] for word in scarce)]
+    if not (failed or scarce) or limits == _NO_LIMITS:
+        return None
+    word = (scarce or _affected(found, found.refused, failed[0], _FAILS_CHECK))[0]
+    worst = max(
+        (session for session in found.sessions if word in session.labels),
+        key=lambda session: sum(refusal.stop - refusal.start for refusal in session.refused),
+    )
+    log.warning(
+        "warning: the device would refuse %d of the %d windows of %s, so %s. In %s: %s",
+        found.refused[None, word],
+        found.windows[word],
+        word,
+        f"training goes without the {failed[0]} check"
+        if failed
+        else "training and its scores go without the checks, and the model will need wider --quality limits",
+        worst.name,
+        worst.why_refused,
+    )
+    checks = Checks(limits.skipping(failed[:1]) if failed else _NO_LIMITS)
+    return Collection(found.rule, found.plan, checks, found.part)
+
+
+def _usable_counts(found: Collection) -> Counter[str]:
+    """Windows to learn from, by class. A recording that has none is left out."""
+    usable = {session: session.usable(found.window).labels.tolist() for session in found.sessions}
+    useless = {s.name: f"the device would refuse it: {s.why_refused}" for s in usable if not usable[s]}
+    counts = Counter(word for words in usable.values() for word in words)
+    if useless and len(counts) < 2:
+        name, why = next(iter(useless.items()))
+        raise InputError(
+            f"too little is left without {name}, as {why}; name only good channels with --channels"
         )
+    found.sessions = [session for session in usable if usable[session]]
+    found.left_out |= useless
+    return counts

@@ -15,20 +15,21 @@ from trainer.readers.timeline import is_bad_span
 
 def labelled_windows(
     recording: Recording, rule: Rule, plan: ChannelPlan
-) -> tuple[Recording, list[tuple[int, str]]]:
-    """The conformed recording, and (end, class) of its windows in order of time."""
+) -> tuple[Recording, list[tuple[int, str]], int]:
+    """The conformed recording, (end, class) of its windows in order of time, and how many the cuts cost."""
     spans = rule.spans(recording)
     if not spans:
-        return recording, []
+        return recording, [], 0
+    uncut = len(_tile(spans, recording, round(rule.window_s * recording.rate_hz)))
     expected = len(recording.epochs) if rule.kind == "epochs" else len(spans)
     if rule.kind == "epochs":
-        recording = conform(recording, plan.channels, plan.rate_hz)
+        recording = conform(recording, plan.channels, plan.rate_hz, rebuilding=True)
         spans, lost = rule.spans(recording), expected - len(recording.epochs)
     else:
         # Among its events, the spans move with their samples when bad stretches are cut out.
         events = [replace(span, code=LABEL + span.code) for span in spans]
         marked = replace(recording, events=(*filter(is_bad_span, recording.events), *events), rests=())
-        recording = conform(marked, plan.channels, plan.rate_hz)
+        recording = conform(marked, plan.channels, plan.rate_hz, rebuilding=True)
         spans = [replace(e, code=e.code.removeprefix(LABEL)) for e in recording.events if not is_bad_span(e)]
     windows = _tile(spans, recording, round(rule.window_s * recording.rate_hz))
     if rule.kind != "epochs":
@@ -36,7 +37,7 @@ def labelled_windows(
     if lost:
         warning = f"{lost} of {expected} trials are left out, as they touch a break, bad signal or an end"
         recording = replace(recording, warnings=(*recording.warnings, warning))
-    return recording, windows
+    return recording, windows, max(uncut - len(windows), 0)
 
 
 def _tile(spans: list[Event], recording: Recording, window: int) -> list[tuple[int, str]]:

@@ -81,6 +81,9 @@ class Method(ClassifierMixin, BaseEstimator):
 
     def fit_dataset(self, dataset: Dataset) -> Self:
         """Fit on a data set's windows, taking the rate, channels, window and class names from it."""
+        dataset = dataset.usable()
+        if not dataset.sessions:
+            raise InputError("the device would refuse every window; record again, or widen --quality")
         self.rate_hz, self.channels, self.window_s = dataset.rate_hz, dataset.channels, dataset.window_s
         self.eog, self.class_names, self.classes_ = dataset.eog, dataset.classes, np.unique(dataset.labels)
         return self._train(dataset)

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from edge.frontend.judge import LOST_SHARE
 from edge.recorder import marks
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
@@ -14,8 +15,14 @@ from trainer.readers.limits import check_size
 from trainer.readers.montage import is_unplaced
 from trainer.readers.recording import Recording
 from trainer.readers.resampling import rate_ratio, resample, resampled_length
-from trainer.readers.screening import as_mask, dead_channels, runs
+from trainer.readers.screening import as_mask, dead_channels, runs, unusable
 from trainer.readers.timeline import BRIDGED_SAMPLES, into_stretches, is_bad_span
+
+_RARE_SHARE = 0.1  # of the seconds: missing samples and spikes that are rarer than this are simply cut out
+
+
+class MissingChannels(InputError):
+    """Its message ends in a remedy, to which a caller that has others may add."""
 
 
 def conform(
@@ -24,18 +31,27 @@ def conform(
     rate_hz: float | None = None,
     *,
     clean: bool = True,
+    rebuilding: bool = False,
 ) -> Recording:
     """Pick and order `channels` (default: the good ones), cut out what is unusable, and resample each stretch.
 
     Every cut leaves a break, events move with their samples, and no NaN remains. An epoch is kept or dropped
     whole. `channels` may name eye channels too. With `clean=False`, flat, railed and marked stretches stay, as
-    an amplifier would have sent them; only NaN and the padding at the end go.
+    an amplifier would have sent them; only NaN and the padding at the end go. With `rebuilding`, what the
+    front end can rebuild from the other channels is not cut, but left as NaN; so is the whole of a bad channel.
     """
     if channels is None:
         channels = (clean and recording.good_channels) or recording.channels
     names, rows = _pick(recording, channels)
     rate_hz = float(rate_hz or recording.rate_hz)
-    keep = _usable(recording, names, rows, clean)
+    bad = {name: why for name, why in recording.bad_channels.items() if name in names}
+    lost: dict[int, np.ndarray] = {}
+    if rebuilding:
+        keep, lost, bad = _rebuildable(recording, names, rows)
+        rows = [_bridged(np.where(lost[n], np.nan, row)) if n in lost else row for n, row in enumerate(rows)]
+    else:
+        keep = _usable(recording, names, rows, clean)
+    keep &= ~_marked(recording) if clean else True
     stretches, epochs = recording.stretches(), recording.epochs
     if epochs:
         whole = [bool(keep[start:stop].all()) for start, stop in stretches]
@@ -57,6 +73,9 @@ def conform(
         else:
             for (start, stop), at, end in zip(pieces, edges, edges[1:], strict=False):
                 out[at:end] = resample(row[start:stop], ratio)
+    for index, mask in lost.items():
+        for (start, stop), at, end in zip(pieces, edges, edges[1:], strict=False):
+            samples[index, at:end][mask[start + np.arange(end - at) * (stop - start) // (end - at)]] = np.nan
 
     # Event times are scaled as the samples were, in case the ratio is not exact.
     stretch = float(ratio) * recording.rate_hz / rate_hz
@@ -76,7 +95,7 @@ def conform(
         epochs=epochs,
         eog_uv=samples[len(rows) :] if eog else None,
         spikes={},
-        bad_channels={name: why for name, why in recording.bad_channels.items() if name in names},
+        bad_channels=bad,
     )
 
 
@@ -92,8 +111,8 @@ def _pick(recording: Recording, wanted: Sequence[str]) -> tuple[list[str], list[
         left_out = [
             f"{name} was left out ({why}). " for name, why in recording.left_out.items() if name in missing
         ]
-        remedy = "Name them with --montage" if is_unplaced(have) else "Choose among them with --channels"
-        raise InputError(
+        remedy = "Name them with --montage" if is_unplaced(have) else "Rename any with --montage OLD=NEW"
+        raise MissingChannels(
             f"{recording.name} has no channel {some(missing)}. {''.join(left_out)}"
             f"Its EEG channels are {some(recording.channels, 70)}. {remedy}"
         )
@@ -115,16 +134,42 @@ def _usable(recording: Recording, names: list[str], rows: list[np.ndarray], clea
     if dead:
         reasons = some([f"channel {name} is {why}" for name, why in dead.items()], 4)
         raise InputError(f"{recording.name}: {reasons}; train without it (--channels), or leave the file out")
-    for event in recording.events:
-        if clean and is_bad_span(event):
-            start, stop = (round(t * recording.rate_hz) for t in (event.onset_s, event.end_s))
-            if event.code != marks.FILLED or stop - start > BRIDGED_SAMPLES:
-                spoilt[max(start, 0) : stop] = True
     return ~spoilt
 
 
+def _rebuildable(
+    recording: Recording, names: list[str], rows: list[np.ndarray]
+) -> tuple[np.ndarray, dict[int, np.ndarray], dict[str, str]]:
+    """The samples to keep; by row, those that are to be rebuilt; and the channels that are of no use at all."""
+    rate_hz, length = recording.rate_hz, len(rows[0])
+    bad = {name: why for name, why in recording.bad_channels.items() if name in names}
+    dead, blank, _ = dead_channels(rows, names, rate_hz)
+    bad = dead | bad
+    lost, cut, count = {}, blank & ~blank.all(), np.zeros(length, np.int16)
+    for index, (name, row) in enumerate(zip(names, rows, strict=True)):
+        damaged = (~np.isfinite(row) | as_mask(recording.spikes.get(name, ()), length)) & ~blank
+        seconds = np.unique(np.flatnonzero(damaged) // rate_hz)
+        if name not in bad and len(seconds) <= max(_RARE_SHARE * length / rate_hz, 2):
+            cut |= damaged
+        if (mask := np.ones(length, bool) if name in bad else damaged | unusable(row, rate_hz)).any():
+            lost[index] = mask
+            count += mask
+    return ~(cut | (count > max(int(LOST_SHARE * len(rows)), len(bad)))), lost, bad
+
+
+def _marked(recording: Recording) -> np.ndarray:
+    """True where an annotation says that the signal is bad."""
+    spoilt = np.zeros(recording.samples_uv.shape[1], bool)
+    for event in recording.events:
+        if is_bad_span(event):
+            start, stop = (round(t * recording.rate_hz) for t in (event.onset_s, event.end_s))
+            if event.code != marks.FILLED or stop - start > BRIDGED_SAMPLES:
+                spoilt[max(start, 0) : stop] = True
+    return spoilt
+
+
 def _bridged(row: np.ndarray) -> np.ndarray:
-    """An eye channel with straight lines over its holes, which are no reason to lose the EEG beside them."""
+    """A channel with straight lines over its holes, so that it can be resampled."""
     known = np.isfinite(row)
     if not known.any():
         return np.zeros_like(row)

@@ -29,6 +29,7 @@ class Recipe:
     device: str | None = None
     channels: Names | None = None
     resample: float | None = None
+    quality: dict[str, Any] = field(default_factory=dict)  # as a monitor's [quality]
     # Labels
     events: Classes | None = None
     files: Classes | None = None

@@ -10,10 +10,10 @@ from edge.frontend import CHECKS, Limits
 from edge.monitor.alarm import settings_for
 from edge.personalise.calibration import can_calibrate
 from firmware_bridge.support.errors import InputError
+from trainer.data.dataset import touches
 from trainer.methods.variants import Variant
 from trainer.validation.calibrated import wearers
 from trainer.validation.predictions import Predictions, join, label_rows, pipeline_predictor, stream_session
-from trainer.validation.refusals import touches
 from trainer.validation.splits import Fold
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from edge.frontend.judge import ARTEFACT, ELECTRODES
 from edge.frontend.limits import HEAD, WIRING
 from edge.streaming.decision import BAD_SIGNAL, OK, WARMING_UP
 from firmware_bridge.support.text import counted, some
-from trainer.data.dataset import Dataset, Session
+from trainer.data.dataset import Dataset, Session, touches
 from trainer.validation.driving import Line
 
 _DIGITS = 4
@@ -31,12 +30,6 @@ def admitted(session: Session) -> list[np.ndarray]:
         starts |= {refusal.stop} if refusal.reset else set()
     indices = np.flatnonzero(keep)
     return [run for run in np.split(indices, np.searchsorted(indices, sorted(starts))) if len(run)]
-
-
-def touches(spans: Sequence[tuple[Any, ...]], starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Whether each range of samples overlaps one of the (start, stop, ...) spans, which are in order."""
-    firsts, lasts = ([span[edge] for span in spans] for edge in (0, 1))
-    return np.searchsorted(firsts, stops) > np.searchsorted(lasts, starts, side="right")
 
 
 def decision_lines(

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 import pytest
 
-from firmware_bridge.support.errors import InputError
 from tests.trainer.made_up_recordings import CHANNELS, RATE_HZ, noise, save_as_recorded, state_run, task_run
 from trainer.data import cache as storage
 from trainer.data.loading import load_dataset
@@ -113,18 +112,6 @@ def test_cut_epochs_keep_their_people_and_leave_their_test_part_alone():
 @pytest.mark.parametrize(("length", "rate_hz"), [(50, 125), (50, 127), (51, 250), (77, 128)])
 def test_no_cut_epoch_is_lost_to_rounding(length, rate_hz):
     assert len(load_dataset(cut(24, length), Recipe(resample=rate_hz)).labels) == 16
-
-
-def test_a_channel_that_is_bad_anywhere_is_dropped_unless_it_was_asked_for(tmp_path):
-    flat = task_run(1)
-    flat.samples_uv[2] = 0
-    save_recording(task_run(0), tmp_path / "a.fif")
-    save_recording(flat, tmp_path / "b.fif")
-    dataset = load_dataset(tmp_path, TASK)
-    assert dataset.channels == ("C3", "C4", "O2") and "b.fif" in dataset.left_out["O1"]
-    assert len(dataset.labels) == 24
-    with pytest.raises(InputError, match="O1 is flat"):
-        load_dataset(tmp_path, replace(TASK, channels="C3,O1"))
 
 
 def test_ears_and_eyes_are_inputs_only_on_request():

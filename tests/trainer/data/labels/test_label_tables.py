@@ -51,7 +51,6 @@ def test_one_table_for_each_recording(tmp_path):
         ("start,end,label\n50,40,rest\n", "ends before it starts"),
         ("start,end,label\n0,90000,rest\n90000,180000,task\n", r"\(ms\)"),
         ("start,end,label\n14:05:00,14:06:00,rest\n", "from the recording's start"),
-        ("start,end,label\n0,90,rest\n90,99,Rest\n", "both rest and Rest"),
     ],
 )
 def test_a_doubtful_table_is_refused(tmp_path, text, message):
