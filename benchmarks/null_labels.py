@@ -1,7 +1,8 @@
 """How often training claims "above chance" for labels that mean nothing.
 
-Recordings of people at rest (eegmat) are labelled at random: by person, by file, by block or by trial. Each draw is
-then split, fitted and scored as `icaedge train` would. A sound interval claims something in at most 5 % of draws.
+Recordings of people at rest (eegmat) are labelled at random: by person, by file (wholly or mostly), by block or by
+trial. Each draw is then split, fitted and scored as `icaedge train` would. A sound interval claims something in at
+most 5 % of draws.
 """
 
 import argparse
@@ -84,6 +85,16 @@ def by_file(resting: Dataset, random: np.random.Generator) -> Dataset:
     return files.subset(replace(session, person="") for session in files.sessions)
 
 
+def mostly_by_file(resting: Dataset, random: np.random.Generator) -> Dataset:
+    """Trials, of which one in five is not of its recording's class: as in drives that are mostly alert or drowsy."""
+    count, sessions = random.integers(2, 9), []
+    for index, usual in zip(random.permutation(len(resting.sessions)), _dealt(count, random), strict=False):
+        session = resting.sessions[index]
+        labels = usual ^ (random.permutation(TRIALS) < TRIALS // 5)
+        sessions.append(replace(session, person="", ends=session.ends[1::2][:TRIALS], labels=labels))
+    return replace(resting, kind="trials", sessions=tuple(sessions))
+
+
 def by_block(resting: Dataset, random: np.random.Generator) -> Dataset:
     """One to three recordings, each cut into blocks."""
     sessions = []
@@ -105,6 +116,7 @@ def by_trial(resting: Dataset, random: np.random.Generator) -> Dataset:
 DESIGNS: dict[str, Callable[[Dataset, np.random.Generator], Dataset]] = {
     "person": by_person,
     "file": by_file,
+    "mostly-file": mostly_by_file,
     "block": by_block,
     "trial": by_trial,
 }

@@ -104,9 +104,8 @@ def _breakdown(scores: dict[str, Any], validation: Predictions) -> dict[str, lis
     def with_interval(row: dict[str, Any], owners: np.ndarray) -> dict[str, Any]:
         own = validation.where(owners == row["name"])
         bootstrap = Bootstrap(own)
-        draws = bootstrap.balanced_accuracies(own.probabilities)
-        interval = bootstrap.interval(row["balanced_accuracy"], draws) if bootstrap.units.enough else None
-        return row | {"interval": interval}
+        interval = bootstrap.balanced_accuracy_interval(row["balanced_accuracy"], own.probabilities)
+        return row | {"interval": interval if bootstrap.units.enough else None}
 
     people, folds = ([row | {"name": None} for row in scores[key]] for key in ("people", "folds"))
     tables = {"person": (scores["people"], validation.people), "fold": (scores["folds"], validation.folds)}

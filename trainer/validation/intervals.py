@@ -41,7 +41,7 @@ class Bootstrap:
         with np.errstate(invalid="ignore"):
             return (hits / totals)[:, self._present].mean(axis=1)
 
-    def aucs(self, probabilities: np.ndarray) -> np.ndarray:
+    def _aucs(self, probabilities: np.ndarray) -> np.ndarray:
         """Each class against the rest, averaged; scores are binned by rank, which keeps a draw cheap."""
         each = []
         for label in self._present:
@@ -67,17 +67,44 @@ class Bootstrap:
         quantiles = np.nanquantile(draws, [tail, 0.5, 1 - tail])
         return np.clip(quantiles[1] + self._widening * (quantiles[::2] - quantiles[1]), *widest).tolist()
 
-    def interval(self, score: float, draws: np.ndarray) -> list[float]:
+    def balanced_accuracy_interval(self, score: float, probabilities: np.ndarray) -> list[float]:
+        decisions = probabilities.argmax(axis=1)
+        by_group = np.mean([self._owed_to_groups(decisions == label, label) for label in self._present])
+        return self._interval(score, self.balanced_accuracies(probabilities), float(by_group))
+
+    def auc_interval(self, score: float, probabilities: np.ndarray) -> list[float]:
+        by_group = [
+            self._owed_to_groups(stats.rankdata(probabilities[:, label]), label)
+            / np.sum(self._truth != label)
+            for label in self._present
+        ]
+        return self._interval(score, self._aucs(probabilities), float(np.mean(by_group)))
+
+    def _owed_to_groups(self, values: np.ndarray, label: int) -> float:
+        """How far a class's mean of `values` would stand out if they were shuffled within each group.
+
+        Where one recording is mostly of one class and the next of another, a model scores by telling them apart.
+        """
+        grouped, own = self.units.groups >= 0, self._truth == label
+        if not grouped.any():
+            return 0.0
+        _, groups, sizes = np.unique(self.units.groups[grouped], return_inverse=True, return_counts=True)
+        offsets = np.bincount(groups, values[grouped]) / sizes - values[grouped].mean()
+        return float(offsets[groups][own[grouped]].sum() / own.sum())
+
+    def _interval(self, score: float, draws: np.ndarray, by_group: float) -> list[float]:
         """`spread`, widened where the units happen to agree: a bootstrap of ten right answers has no width.
 
         It holds Wilson's interval for the trials or chunks of time, and claims no more than would follow if every
-        unit were right, or every unit wrong.
+        unit were right, or every unit wrong. The part of the score that is `by_group` was not resampled, and may
+        be luck.
         """
         low, high = self.spread(draws)
         if self.units.enough:
             least, most = _wilson(score, self.units.chunks, self._widening)
             if_perfect = _wilson(1.0, list(self.units.unseen_counts.values()))[0]
-            low, high = min(low, least, if_perfect), max(high, most, 1 - if_perfect)
+            low = min(min(low, least) - max(by_group, 0.0), if_perfect)
+            high = max(max(high, most) - min(by_group, 0.0), 1 - if_perfect)
         return [max(low, 0.0), min(high, 1.0)]
 
     def _counts(self, bins: np.ndarray, size: int, keep: np.ndarray) -> np.ndarray:

@@ -32,10 +32,8 @@ def score(
     truth, probabilities = decided.truth, decided.probabilities
     overall = point_scores(truth, probabilities)
     bootstrap = Bootstrap(decided)
-    balanced = bootstrap.interval(overall["balanced_accuracy"], bootstrap.balanced_accuracies(probabilities))
-    auc = (
-        None if overall["auc"] is None else bootstrap.interval(overall["auc"], bootstrap.aucs(probabilities))
-    )
+    balanced = bootstrap.balanced_accuracy_interval(overall["balanced_accuracy"], probabilities)
+    auc = None if overall["auc"] is None else bootstrap.auc_interval(overall["auc"], probabilities)
     confusion = np.zeros((len(classes), len(classes)), int)
     np.add.at(confusion, (truth, probabilities.argmax(axis=1)), 1)
     present = len(set(truth))

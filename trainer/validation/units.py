@@ -6,7 +6,7 @@ import numpy as np
 
 from trainer.validation.predictions import Predictions
 
-ENOUGH_PEOPLE = 5  # to speak for other people
+ENOUGH_TO_RESAMPLE = 5  # people or recordings, to speak for others
 # Three units of each of two classes can be dealt in 10 ways, so one arbitrary difference in ten sorts them
 # perfectly. Four can be dealt in 35.
 ENOUGH_UNITS = 4
@@ -30,6 +30,8 @@ class Units:
         What to resample: "people", "recordings", "blocks", or "windows" where each is a trial of its own.
     owners : (unseen windows,)
         Which of those each belongs to, numbered from 0.
+    groups : (windows,)
+        The person or recording above what is resampled; -1 where there is none, or it holds one class only.
     chunks : list
         For each class, its trials or its chunks of time: no score is surer than that many answers.
     """
@@ -51,9 +53,15 @@ class Units:
         self.unseen_counts = {label: len(set(units[own & unseen])) for label, own in classes.items()}
         chunks = _paired(_paired(predictions.recordings, predictions.folds), predictions.chunks)
         self.chunks = [len(set(chunks[own])) for own in classes.values()]
-        over_people = len(set(people[unseen])) >= ENOUGH_PEOPLE
-        self.over = "people" if over_people else self._name
-        self.owners = _numbered((people if over_people else units)[unseen])
+        recordings = np.where(of_one_class, units, _numbered(predictions.recordings))
+        if self._name == "people" or len(set(people[unseen])) >= ENOUGH_TO_RESAMPLE:
+            self.over, owners, groups = "people", people, np.full(len(truth), -1)
+        elif self._name == "recordings" or len(set(recordings[unseen])) >= ENOUGH_TO_RESAMPLE:
+            self.over, owners, groups = "recordings", recordings, people
+        else:
+            self.over, owners, groups = self._name, units, recordings
+        self.owners = _numbered(owners[unseen])
+        self.groups = np.where(_kinds_in(groups, truth) > 1, groups, -1)
 
     @property
     def enough(self) -> bool:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -53,8 +54,19 @@ def test_intervals_cover_the_truth_even_when_people_differ(people):
         skill = np.repeat(random.uniform(0.45, 0.95, people) if people > 1 else 0.7, 40)
         right = random.random(len(truth)) < skill
         made = predictions(truth, np.eye(2)[np.where(right, truth, 1 - truth)], np.arange(len(truth)) // 40)
-        bootstrap = Bootstrap(made)
-        low, high = bootstrap.interval(right.mean(), bootstrap.balanced_accuracies(made.probabilities))
+        low, high = Bootstrap(made).balanced_accuracy_interval(right.mean(), made.probabilities)
         covered += low <= 0.7 <= high
         widths.append(high - low)
     assert covered >= 90 and np.mean(widths) < 0.33
+
+
+@pytest.mark.parametrize("count", [2, 4, 6])
+def test_knowing_only_which_recording_it_is_earns_no_claim(count):
+    # Each recording is 80 % one class. The decisions name that class throughout, or else follow the truth.
+    recordings = np.repeat(np.arange(count), 200)
+    truth = recordings % 2 ^ (np.arange(len(recordings)) % 5 == 0)
+    usual = np.where(recordings < 4, recordings % 2, 0)
+    for decisions, skilled in ((usual, False), (truth, True)):
+        scores = score(replace(predictions(truth, np.eye(2)[decisions]), recordings=recordings), "ab")
+        assert scores["balanced_accuracy"] >= 0.7
+        assert (scores["above_chance"], scores["auc_ci"][0] > 0.5) == (skilled, skilled)
