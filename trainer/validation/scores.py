@@ -52,6 +52,11 @@ def score(
         "people": _by(decided.people, decided),
         "folds": _by(decided.folds, decided),
     }
+    if len(both := [row for row in scores["people"] if row["auc"] is not None]) > 1:
+        scores["within_person"] = {"people": len(both)} | {
+            key: round(float(np.mean([row[key] for row in both])), DIGITS)
+            for key in ("balanced_accuracy", "auc")
+        }
     if refused is not None:
         scores["refused"] = refused
     if decided.eliminations:

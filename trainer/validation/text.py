@@ -66,7 +66,7 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
     unscored = f" ({scores['unscored']} more had no decision)" if scores["unscored"] else ""
     lines = [f"Scored {scores['n']} windows{unscored}, {how}", *_refusals(scores), ""]
     lines += table(
-        ["", "score", _interval_heading(scores), "chance"],
+        ["all windows together", "score", _interval_heading(scores), "chance"],
         [
             [
                 "balanced accuracy",
@@ -84,6 +84,8 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
     for heading, rows in (("person", people), ("fold", folds * (folds != people))):
         if len(rows) > 1:
             cells = [[row["name"], row["n"], row["balanced_accuracy"], row["auc"]] for row in rows]
+            if heading == "person" and (mean := scores.get("within_person")):
+                cells.append(["mean within a person", "", mean["balanced_accuracy"], mean["auc"]])
             lines += ["", *table([heading, "windows", "balanced accuracy", "AUC"], cells)]
     if "elimination" in scores:
         lines += _elimination_table({"": scores["elimination"]})

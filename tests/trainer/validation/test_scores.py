@@ -70,3 +70,10 @@ def test_knowing_only_which_recording_it_is_earns_no_claim(count):
         scores = score(replace(predictions(truth, np.eye(2)[decisions]), recordings=recordings), "ab")
         assert scores["balanced_accuracy"] >= 0.7
         assert (scores["above_chance"], scores["auc_ci"][0] > 0.5) == (skilled, skilled)
+
+
+def test_an_offset_between_people_costs_the_pooled_auc_alone():
+    truth, people = np.tile([0, 1], 20), np.arange(40) // 20
+    risk = 0.1 + 0.2 * truth + 0.5 * people
+    scores = score(predictions(truth, np.c_[1 - risk, risk], people), "ab")
+    assert (scores["auc"], scores["within_person"]["auc"]) == (0.75, 1)
