@@ -23,6 +23,7 @@ USUAL_BLOCK_S = 0.25
 LOST_SHARE = 0.25  # of the channels, which can be rebuilt
 _NEAR_RAD = 0.87  # 50 degrees: the next electrode of the 10-20 system, but not the one beyond
 _RELIED_ON = 0.45  # of the model's spatial filters
+_FOUND_LOOSE_S = 8.0  # the longest that it takes
 _RECOVERY_S = 1.0  # a channel must be good for this long to be taken back
 _LONGEST_SPLICE_S = 3.0  # after a longer artefact, the model's window is too old to go on from
 
@@ -74,6 +75,7 @@ class FrontEnd:
         self._most_lost = int(LOST_SHARE * len(channels))
         self._fewest_bursting = max(2, self._most_lost) if self._most_lost else 1
         self._recovering: dict[str, tuple[str, int]] = {}  # channel -> its fault, and when that was last seen
+        self._loose: list[int] = []
         self._follows: str | None = None
         self._used_until: int | None = None  # None when the model must start afresh
         self._last_cause: str | None = None
@@ -138,6 +140,10 @@ class FrontEnd:
         for row in head.loose:
             if row not in dead:
                 faults[self.channels[row]] = LOOSE
+        if head.loose != self._loose:
+            if set(head.loose) - set(self._loose):
+                self._repairer.forget(round(_FOUND_LOOSE_S / head.tick_s))
+            self._loose = head.loose
 
         block = Block(cut.end, faults=faults)
         if cut.missing:

@@ -39,6 +39,11 @@ class Repairer:
             spectra[self.lost] = self._weights @ spectra[self._good]
         self._spectra.append(spectra)
 
+    def forget(self, ticks: int) -> None:
+        """Drop what was learned last: a channel was loose for that long before it was found."""
+        for _ in range(min(ticks, len(self._spectra))):
+            self._spectra.pop()
+
     def mend(self, block_uv: np.ndarray, lost: list[int], fresh: bool, spliced: bool) -> np.ndarray:
         """The block with its `lost` rows rebuilt. It starts the signal if `fresh`, and follows a hole if `spliced`."""
         changed: list[int] = []

@@ -65,6 +65,17 @@ def test_a_loose_channel_of_ordinary_size_is_found(model, head_uv):
     assert all(one.repaired == {"C3": "loose"} for one in decisions if one.t > 12)
 
 
+@pytest.mark.parametrize("start", [0, 3000])
+def test_what_a_loose_channel_sent_before_it_was_found_does_not_rebuild_it(start):
+    head_uv = simulated_head(DAISY, 125, 60)
+    samples_uv = head_uv.copy()
+    samples_uv[2, start:] = noise(1, 125, 60, 150, 1, seed=5)[0, start:]
+    rebuilt, real = (
+        in_band(x[2], 125)[5000:7400] for x in (screened(samples_uv, DAISY, 125).samples_uv, head_uv)
+    )
+    assert np.corrcoef(rebuilt, real)[0, 1] > 0.4
+
+
 def test_strong_alpha_in_one_place_is_not_a_loose_channel(head_uv):
     samples_uv = head_uv.copy()
     samples_uv[6] += band_noise(1, 250, 40, 120, (9, 11))[0]
