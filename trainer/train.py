@@ -20,13 +20,13 @@ from trainer.data.dataset import Dataset
 from trainer.data.inputs import gather
 from trainer.data.loading import load_dataset
 from trainer.export import check_destination, export_model
+from trainer.export.unfitted import write_unfitted
 from trainer.methods.estimation.held_out import spread_over
 from trainer.methods.variants import Variant, default_method, parse_variant, shared_settings
 from trainer.progress import track
 from trainer.recipes.files import make_recipe, portable, recordings_of
 from trainer.recipes.recipe import LABEL_FIELDS, Recipe
 from trainer.report import render_report
-from trainer.unfitted import write_unfitted
 from trainer.validation.folds import pooled, run_fold
 from trainer.validation.parallel import run_all
 from trainer.validation.predictions import Predictions

@@ -12,7 +12,7 @@ from firmware_bridge import amplifiers
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.version import VERSION
-from trainer.export import export_model
+from trainer.export.folder import export_model
 from trainer.recipes.files import as_table, portable
 from trainer.recipes.recipe import Recipe, names
 from trainer.simulator import Course, simulate_drive
