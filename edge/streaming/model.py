@@ -6,7 +6,7 @@ from typing import Any
 from edge.model.files import read_folder
 from edge.model.model import StoredModel
 from edge.streaming.stream import Stream
-from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge import amplifiers
 
 
 class Model(StoredModel):
@@ -36,15 +36,16 @@ class Model(StoredModel):
         return Stream(self, **options)
 
 
-def load(path: str | Path, amplifier: Amplifier | None = None) -> Model:
+def load(path: str | Path, amplifier: str | amplifiers.Amplifier | None = None) -> Model:
     """Open a model. Loading runs no code from its folder.
 
     Parameters
     ----------
     path : str or path
         A model folder, or the name of a ready model.
-    amplifier : Amplifier, optional
-        ``drowsiness`` and ``eye-closure`` are built for its electrodes and rate. Other models ignore it.
+    amplifier : str, optional
+        A name that ``--device`` takes. ``drowsiness`` and ``eye-closure`` are built for its electrodes and rate;
+        other models ignore it.
 
     Returns
     -------
@@ -56,4 +57,6 @@ def load(path: str | Path, amplifier: Amplifier | None = None) -> Model:
         If the model is missing, damaged or of a newer format, or the amplifier lacks electrodes for it.
     """
     model = Model(*read_folder(path))
+    if isinstance(amplifier, str):
+        amplifier = amplifiers.get(amplifier)
     return model if amplifier is None else model.for_amplifier(amplifier)

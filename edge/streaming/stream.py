@@ -27,8 +27,8 @@ class Stream:
     Parameters
     ----------
     model : Model
-    engine : {"native", "onnx", "fixed"}, optional
-        By default the fastest that works on this machine.
+    engine : {"onnx", "native", "fixed"}, optional
+        By default the first of these that runs on this machine.
     profile : str or path, optional
         A wearer's profile from ``icaedge calibrate`` or ``icaedge teach``, by name or path.
     adapt : bool

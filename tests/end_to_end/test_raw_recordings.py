@@ -73,6 +73,6 @@ def test_two_forehead_electrodes_under_strong_mains_do_once_they_are_declared(mo
 @pytest.mark.parametrize("name", ["muse_a", "muse_b"])
 def test_a_muse_is_decided_on(data, name, model):
     samples_uv, _, channels = hobby(data / "hobby" / f"{name}.npz")
-    stream = icaedge.load(model, amplifiers.get("muse")).stream()
+    stream = icaedge.load(model, "muse").stream()
     decisions = stream.push(samples_uv[[channels.index(channel) for channel in stream.channels]])
     assert np.mean([one.state == "ok" for one in decisions if one.t > WARM_S]) > 0.85
