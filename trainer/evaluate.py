@@ -13,7 +13,7 @@ from edge.model.profile import Profile
 from edge.monitor.alarm import settings_for
 from edge.personalise.calibration.personal import resting_class
 from edge.streaming.model import Model, load
-from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers import AMPLIFIERS, Amplifier
 from firmware_bridge.support.electrodes import canonical
 from firmware_bridge.support.errors import InputError
 from trainer.data.dataset import Dataset
@@ -82,7 +82,12 @@ def evaluate(
         raise InputError("--calibrate makes a profile of its own; give it or --profile, not both")
     rule = {key: model.card.labels[key] for key in LABEL_FIELDS if key in model.card.labels}
     given = {key.replace("-", "_"): value for key, value in (labels or {}).items()}
-    recipe = make_recipe(rule | {"subject": model.card.recipe.get("subject")}, **given)
+    trained = model.card.recipe
+    # Numbered channels are named as they were in training, if that was by the amplifier's usual wiring.
+    device = (
+        trained.get("device") if trained.get("device") in AMPLIFIERS and "montage" not in trained else None
+    )
+    recipe = make_recipe(rule | {"subject": trained.get("subject"), "device": device}, **given)
     recordings = gather(recordings, recipe)
     profile = Path(profile) if isinstance(profile, os.PathLike) else profile
     model = _as_worn(model, recordings[0]).for_profile(profile)

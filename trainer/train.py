@@ -116,7 +116,7 @@ def train(
     fitted = variant.fit(dataset)
     for note in fitted.notes_:
         log.info("%s", note)
-    scores, validation = _validate(variant, dataset, split, folds, jobs)
+    scores, validation = _validate(variant, dataset, split, folds, jobs, plan.split is not None)
     dataset = variant.kind.view(dataset)
     stored = portable(replace(plan, method=variant.name), [source.name for source in sources if source.path])
     card = replace(
@@ -152,19 +152,22 @@ def _folds(dataset: Dataset, recipe: Recipe) -> tuple[str, list[Fold]]:
 
 
 def _validate(
-    variant: Variant, dataset: Dataset, split: str, folds: list[Fold], jobs: int | None
+    variant: Variant, dataset: Dataset, split: str, folds: list[Fold], jobs: int | None, asked: bool
 ) -> tuple[dict[str, Any], Predictions | None]:
-    if not folds:
-        return {}, None
     outcomes = []
     for outcome in track(
         run_all([partial(run_fold, variant, fold) for fold in folds], jobs), "validating", len(folds)
     ):
+        if outcome.error and split == "blocks" and not asked:  # seconds of signal still give a model
+            log.warning("warning: a block is not scored, as the recordings are too short: %s", outcome.error)
+            continue
         if outcome.error:
             raise InputError(f"cannot validate {outcome.error} (--split none trains without validation)")
         for warning in outcome.warnings:
             log.warning("warning: %s", warning)
         outcomes.append(outcome)
+    if not outcomes:
+        return {}, None
     predictions = pooled(outcomes)
     scores = score(predictions, dataset.classes, refusal_scores(dataset))
     scores |= {"split": split, "within_recording": split == "blocks"}

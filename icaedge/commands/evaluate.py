@@ -18,6 +18,7 @@ from icaedge.options.training import calibrate_option, given, json_option, label
 @calibrate_option
 @quality_options
 @label_options
+@click.option("--device", metavar="NAME", help="The amplifier of a raw capture, or of numbered channels.")
 @json_option
 def command(
     model: str,

@@ -6,6 +6,7 @@ from firmware_bridge import amplifiers
 from firmware_bridge.support.electrodes import EARS, canonical
 from firmware_bridge.support.errors import InputError
 from trainer.readers.channels import is_banked
+from trainer.readers.montage import is_unplaced
 from trainer.readers.recording import Recording
 from trainer.recipes.recipe import Recipe, names
 
@@ -38,7 +39,10 @@ def plan_channels(recipe: Recipe, first: Recording, wants_eog: bool = False) -> 
                 f"{amplifier.rate_hz:g} Hz; drop --resample"
             )
         rate_hz, device = amplifier.rate_hz, amplifier.name
-        channels = _on_amplifier(channels, amplifier, first)
+        # With --montage the user has said where the electrodes are, which need not be the usual places.
+        own = recipe.montage and not set(amplifier.positions) <= set(first.channels)
+        own = own and len(_scalp(first)) <= amplifier.channels
+        channels = _on_amplifier(channels or (_scalp(first) if own else ()), amplifier, first)
     elif rate_hz in (None, first.rate_hz):
         device = first.device
     rate_hz = first.rate_hz if rate_hz is None else rate_hz
@@ -59,12 +63,18 @@ def plan_channels(recipe: Recipe, first: Recording, wants_eog: bool = False) -> 
 def _on_amplifier(
     channels: tuple[str, ...], amplifier: amplifiers.Amplifier, first: Recording
 ) -> tuple[str, ...]:
+    if amplifier.wiring and not channels and is_unplaced(list(first.channels)):
+        raise InputError(
+            f"the {len(first.channels)} channels of {first.name} have no electrode names, and the {amplifier.name} "
+            f"has {amplifier.channels}; name each with --montage, in order, with - for an unused one"
+        )
     channels = channels or tuple(amplifier.positions)
     present = set(map(canonical, first.channels))
     if channels == tuple(amplifier.positions) and (missing := [n for n in channels if n not in present]):
         raise InputError(
             f"{first.name} has no channel {', '.join(missing)}, where the {amplifier.name} usually has "
-            f"electrodes; say where yours are with --channels, from: {', '.join(first.channels)}"
+            f"electrodes; say where yours are with --channels (and later with --wiring), from: "
+            f"{', '.join(first.channels)}"
         )
     if (count := len(channels or _scalp(first))) > amplifier.channels:
         raise InputError(

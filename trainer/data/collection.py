@@ -69,7 +69,6 @@ class Collection:
         tally, edges = screened.tally, np.array([*recording.breaks, length])
         if tally.withheld or tally.rebuilt or recording.bad_channels:  # the key of what was recorded leads
             key += "-" + hashlib.sha256(np.ascontiguousarray(samples_uv).data).hexdigest()[:16]
-        dead = some([f"{name} is {why}" for name, why in recording.bad_channels.items()], 4)
         again = partial(_read_again, origin, self.plan, self.checks, length)
         session = Session(
             origin.name,
@@ -84,7 +83,7 @@ class Collection:
             untrusted=screening.untrusted(screened, edges),
             repaired={name: blocks / tally.blocks for name, blocks in tally.rebuilt.items()},
             cut_windows=cut,
-            why_refused=(dead if dead and not screened.used.any() else tally.reason) or "",
+            why_refused=_why_refused(recording, screened),
         )
         self._count(session, recording, screened)
         self.sessions += self._divided(session, recording)
@@ -108,7 +107,7 @@ class Collection:
         usual = {name: fault for (name, fault), _ in reversed(screened.tally.faults.most_common())}
         for name, count in Counter(name for own in lost for name in own + eyes).items():
             if 2 * count > len(words):
-                why = f"{recording.bad_channels.get(name) or usual[name]} in {session.name}"
+                why = f"{recording.bad_channels.get(name) or usual[name]} ({session.name})"
                 self.faults.setdefault(name, why)
         if rebuilt := [name for name, share in session.repaired.items() if share > 0.5]:
             self.warnings.append(f"{session.name}: {', '.join(rebuilt)} is rebuilt from the other channels")
@@ -172,6 +171,12 @@ class Collection:
             left_out=self.left_out | self.plan.dropped,
             warnings=tuple(self.warnings),
         )
+
+
+def _why_refused(recording: Recording, screened: Screened) -> str:
+    if recording.bad_channels and not screened.used.any():
+        return some([f"{name} is {why}" for name, why in recording.bad_channels.items()], 4)
+    return (screened.tally.reason or "").replace("--wiring", "--montage")
 
 
 def _screened(recording: Recording, plan: ChannelPlan, checks: Checks) -> Screened:

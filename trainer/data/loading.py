@@ -184,7 +184,8 @@ def _with_fewer_checks(found: Collection) -> Collection | None:
         worst.name,
         worst.why_refused,
     )
-    checks = Checks(limits.skipping(failed[:1]) if failed else _NO_LIMITS)
+    # What is not a head has no wiring to fit.
+    checks = Checks(limits.skipping(CHECKS[CHECKS.index(failed[0]) :]) if failed else _NO_LIMITS)
     return Collection(found.rule, found.plan, checks, found.part)
 
 

@@ -152,7 +152,7 @@ def _failed_checks(card: Card, pipeline: Pipeline, stretches_uv: list[np.ndarray
             _log.warning(
                 "the model will run without the %s check, which its training signal fails: %s",
                 check,
-                tally.reason,
+                (tally.reason or "").replace("--wiring", "--montage"),
             )
             return CHECKS[index:]  # what is not a head has no wiring to fit
     return ()

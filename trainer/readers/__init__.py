@@ -39,9 +39,10 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
     except MemoryError as error:
         raise InputError(f"{path}: it does not fit in memory; split it, or check it for damage") from error
     except Exception as error:  # what a library raises on a damaged file is of no one type
+        detail = str(error).partition("\n")[0].removesuffix(" ---")
         raise InputError(
             f"{path}: cannot be read as {kind}; it is damaged, cut short or misnamed "
-            f"({type(error).__name__}: {error})"
+            f"({type(error).__name__}: {detail})"
         ) from error
 
 

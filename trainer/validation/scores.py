@@ -25,7 +25,10 @@ def score(
     decided = predictions.where(predictions.decided)
     if not len(decided.truth):
         if refused and refused["share"]:
-            raise InputError(f"no labelled window gets a decision. {' '.join(refusal_sentences(refused))}")
+            raise InputError(
+                f"no labelled window gets a decision. {' '.join(refusal_sentences(refused))} For generated signal "
+                "give --skip-check head,wiring; --quality widens the limits"
+            )
         raise InputError(
             "no labelled window follows enough signal for the model to warm up; use longer recordings"
         )
