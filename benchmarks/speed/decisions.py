@@ -1,5 +1,6 @@
 """Time for each decision: the engines alone, and the whole way from bytes to a JSON line."""
 
+import copy
 import json
 import statistics
 import time
@@ -31,8 +32,9 @@ def race(steps: Mapping[str, Callable[[Any], Any]], blocks: Sequence) -> tuple[d
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
         for end in range(_TURN, len(blocks) + 1, _TURN):
             for name, step in steps.items():
+                fresh = copy.deepcopy(blocks[end - _TURN : end])  # or the first would fetch them for the rest
                 before = time.thread_time_ns()
-                outputs[name] += map(step, blocks[end - _TURN : end])
+                outputs[name] += map(step, fresh)
                 times[name].append((time.thread_time_ns() - before) / 1000 / _TURN)
     return {name: statistics.median(found[1:]) for name, found in times.items()}, outputs
 

@@ -2,6 +2,10 @@
 #include <immintrin.h>
 
 #define TILE 4
+#define LINES 2
+#define STRIP 8
+#define NO_SUM _mm256_setzero_si256()
+typedef __m256i partial;
 
 INLINE __m256i load_words(const void *p) { return _mm256_loadu_si256((const __m256i *)p); }
 
@@ -10,22 +14,46 @@ INLINE __m256i odd_words(__m256i words) {
     return _mm256_castps_si256(_mm256_movehdup_ps(_mm256_castsi256_ps(words)));
 }
 
-INLINE __m256i add_products(__m256i sums, __m256i a, __m256i b) {
+INLINE __m256i load_four(const void *p) { return _mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)p)); }
+
+INLINE __m256i add_even_products(__m256i sums, __m256i a, __m256i b) {
     sums = _mm256_add_epi64(sums, _mm256_mul_epi32(a, b));
-    return _mm256_add_epi64(sums, _mm256_mul_epi32(odd_words(a), odd_words(b)));
+#ifdef __GNUC__
+    __asm__ volatile("" : "+x"(sums)); /* keeps the terms in order; GCC would regroup them, and run out of registers */
+#endif
+    return sums;
 }
 
-INLINE void add_span(__m256i *parts, const uint8_t *weights, ptrdiff_t row_bytes, span part) {
+INLINE __m256i add_products(__m256i sums, __m256i a, __m256i b) {
+    return add_even_products(add_even_products(sums, a, b), odd_words(a), odd_words(b));
+}
+
+INLINE void add_span(partial parts[][TILE], const uint8_t *weights, ptrdiff_t row_bytes, span s, int32_t count, int lines) {
     int32_t i = 0;
-    for (; i + 8 <= part.count; i += 8, weights += 32) {
-        __m256i x = load_words(part.x + i);
-        for (int row = 0; row < TILE; row++) parts[row] = add_products(parts[row], x, load_words(weights + row * row_bytes));
+    for (; i + 8 <= count; i += 8, weights += 32) {
+        for (int row = 0; row < TILE; row++) {
+            __m256i w = load_words(weights + row * row_bytes);
+            for (int line = 0; line < lines; line++) {
+                parts[line][row] = add_products(parts[line][row], w, load_words(s.x + line * s.count + i));
+            }
+        }
     }
-    if (i == part.count) return;
-    __m256i rest = _mm256_cmpgt_epi32(_mm256_set1_epi32(part.count - i), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-    __m256i x = _mm256_maskload_epi32((const int *)(part.x + i), rest);
-    for (int row = 0; row < TILE; row++) {
-        parts[row] = add_products(parts[row], x, _mm256_maskload_epi32((const void *)(weights + row * row_bytes), rest));
+    if (count & 4) { /* four words, widened, take one multiply */
+        for (int row = 0; row < TILE; row++) {
+            __m256i w = load_four(weights + row * row_bytes);
+            for (int line = 0; line < lines; line++) {
+                parts[line][row] = add_even_products(parts[line][row], w, load_four(s.x + line * s.count + i));
+            }
+        }
+        i += 4, weights += 16;
+    }
+    for (; i < count; i++, weights += 4) {
+        for (int row = 0; row < TILE; row++) {
+            __m256i w = _mm256_setr_epi32(word(weights + row * row_bytes, 0), 0, 0, 0, 0, 0, 0, 0);
+            for (int line = 0; line < lines; line++) {
+                parts[line][row] = add_even_products(parts[line][row], w, _mm256_set1_epi32(s.x[line * s.count + i]));
+            }
+        }
     }
 }
 
@@ -34,25 +62,28 @@ INLINE __m256i add_pairs(__m256i a, __m256i b) {
     return _mm256_add_epi64(_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b));
 }
 
-INLINE void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_bytes, span first, span second) {
-    __m256i zero = _mm256_setzero_si256(), parts[TILE] = {zero, zero, zero, zero};
-    add_span(parts, weights, row_bytes, first);
-    add_span(parts, weights + 4 * first.count, row_bytes, second);
+INLINE void add_up(int64_t *sums, const partial *parts) {
     __m256i upper = add_pairs(parts[0], parts[1]), lower = add_pairs(parts[2], parts[3]);
     _mm256_storeu_si256((__m256i *)sums, _mm256_add_epi64(_mm256_blend_epi32(upper, lower, 0xF0),
                                                           _mm256_permute2x128_si256(upper, lower, 0x21)));
 }
 
-INLINE void columns_tile(int64_t *sums, const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride) {
-    __m256i even = _mm256_setzero_si256(), odd = even;
+INLINE void columns_tile(int64_t sums[][2 * TILE], const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride,
+                         int lines) {
+    __m256i even[LINES] = {NO_SUM, NO_SUM}, odd[LINES] = {NO_SUM, NO_SUM};
     for (int32_t i = 0; i < count; i++) {
-        __m256i weight = _mm256_set1_epi32(word(weights, i)), row = load_words(x + (ptrdiff_t)i * stride);
-        even = _mm256_add_epi64(even, _mm256_mul_epi32(weight, row));
-        odd = _mm256_add_epi64(odd, _mm256_mul_epi32(weight, odd_words(row)));
+        __m256i row = load_words(x + (ptrdiff_t)i * stride);
+        for (int line = 0; line < lines; line++) {
+            __m256i weight = _mm256_set1_epi32(word(weights + 4 * line * count, i));
+            even[line] = add_even_products(even[line], weight, row);
+            odd[line] = add_even_products(odd[line], weight, odd_words(row));
+        }
     }
-    __m256i low = _mm256_unpacklo_epi64(even, odd), high = _mm256_unpackhi_epi64(even, odd);
-    _mm256_storeu_si256((__m256i *)sums, _mm256_permute2x128_si256(low, high, 0x20));
-    _mm256_storeu_si256((__m256i *)(sums + TILE), _mm256_permute2x128_si256(low, high, 0x31));
+    for (int line = 0; line < lines; line++) {
+        __m256i low = _mm256_unpacklo_epi64(even[line], odd[line]), high = _mm256_unpackhi_epi64(even[line], odd[line]);
+        _mm256_storeu_si256((__m256i *)sums[line], _mm256_permute2x128_si256(low, high, 0x20));
+        _mm256_storeu_si256((__m256i *)(sums[line] + TILE), _mm256_permute2x128_si256(low, high, 0x31));
+    }
 }
 
 /* There is no signed shift or minimum of 64 bits, so the work is done on x, or on ~x where x is negative. */

@@ -1,10 +1,13 @@
 /* Weights times values: nearly all of the kernel's work. `icaedge_check` has shown that every sum stays under
  * 2^62, so the order of its terms cannot change a bit, and each processor adds them as suits it.
  *
- * The compiler's flags pick one of three paths, or define ICAEDGE_PORTABLE. Each gives TILE and:
- *   rows_tile     TILE rows of weights, each times the numbers of `first` and then of `second`
- *   columns_tile  one row of weights times 2 TILE neighbouring columns of x, whose rows lie `stride` apart
- *   narrow_tile   TILE sums, shifted down and clamped */
+ * The compiler's flags pick one of three paths, or define ICAEDGE_PORTABLE. Each gives TILE, LINES, STRIP (how many
+ * numbers it adds at a time), `partial` (a sum as its registers hold it), NO_SUM and:
+ *   add_span      adds TILE rows of weights times the first `count` numbers of each line of a span to `parts`
+ *   add_up        the TILE sums that a line's parts hold
+ *   columns_tile  for each line, a row of weights times 2 TILE neighbouring columns of x, whose rows lie `stride` apart
+ *   narrow_tile   TILE sums, shifted down and clamped
+ * `lines` is a constant, 1 or LINES. What is loaded once then serves that many products. */
 #ifndef ICAEDGE_PRODUCTS_H
 #define ICAEDGE_PRODUCTS_H
 
@@ -16,7 +19,7 @@
 #define INLINE static inline
 #endif
 
-typedef struct {
+typedef struct { /* lines of `count` numbers, one after the other */
     const int32_t *x;
     int32_t count;
 } span;
@@ -41,38 +44,73 @@ static inline int64_t dot(const uint8_t *weights, const int32_t *x, int32_t coun
 /* Where the tile that would begin at `at` does: the last steps back over its neighbour, so as to end at `end`. */
 static inline int32_t tile_start(int32_t at, int32_t size, int32_t end) { return at + size > end ? end - size : at; }
 
-/* y[i] = row i of the weights, times `first` and then `second`, shifted down and clamped. y overlaps neither. */
-static void weigh_rows(int32_t *y, int32_t rows, const uint8_t *weights, span first, span second, int32_t shift,
-                       int32_t limit) {
+/* `rows` rows of weights, for the numbers of `first` and then of `second`. Row i has none but zeros for `first`
+ * beyond its first (i + 1) `reach`, as in a filter, whose output cannot depend on later samples. */
+typedef struct {
+    const uint8_t *weights;
+    int32_t rows, reach, shift, limit;
+} weighing;
+
+INLINE void rows_tile(int64_t sums[][TILE], const uint8_t *weights, span first, int32_t used, span second, int lines) {
     int32_t row_bytes = 4 * (first.count + second.count);
-    if (rows < TILE) {
-        for (int32_t i = 0; i < rows; i++, weights += row_bytes) {
-            int64_t sum = dot(weights, first.x, first.count, 1);
-            y[i] = clamp(shift_down(sum + dot(weights + 4 * first.count, second.x, second.count, 1), shift), limit);
-        }
-        return;
+    partial parts[LINES][TILE];
+    for (int line = 0; line < lines; line++) {
+        for (int row = 0; row < TILE; row++) parts[line][row] = NO_SUM;
     }
-    for (int32_t at = 0; at < rows; at += TILE) {
-        int64_t sums[TILE];
-        at = tile_start(at, TILE, rows);
-        rows_tile(sums, weights + at * row_bytes, row_bytes, first, second);
-        narrow_tile(y + at, sums, shift, limit);
+    add_span(parts, weights, row_bytes, first, used, lines);
+    add_span(parts, weights + 4 * first.count, row_bytes, second, second.count, lines);
+    for (int line = 0; line < lines; line++) add_up(sums[line], parts[line]);
+}
+
+INLINE void weigh_lines(int32_t *y, int32_t stride, weighing w, span first, span second, int lines) {
+    for (int32_t at = 0; at < w.rows; at += TILE) {
+        int64_t sums[LINES][TILE];
+        at = tile_start(at, TILE, w.rows);
+        int32_t used = w.reach ? ((at + TILE) * w.reach + STRIP - 1) & -STRIP : first.count;
+        used = used < first.count ? used : first.count;
+        rows_tile(sums, w.weights + 4 * at * (first.count + second.count), first, used, second, lines);
+        for (int line = 0; line < lines; line++) narrow_tile(y + line * stride + at, sums[line], w.shift, w.limit);
     }
 }
 
-/* y[i] = the weights times column i of x, which is `count` by `columns`, shifted down and clamped. */
-static void weigh_columns(int32_t *y, const uint8_t *weights, const int32_t *x, int32_t count, int32_t columns,
-                          int32_t shift) {
-    if (columns < 2 * TILE) {
-        for (int32_t i = 0; i < columns; i++) y[i] = clamp(shift_down(dot(weights, x + i, count, columns), shift), LIMIT);
-        return;
+INLINE span from_line(span s, int32_t line) {
+    if (s.count) s.x += line * s.count;
+    return s;
+}
+
+/* y[line * stride + i] = row i times that line of both spans, shifted down and clamped. y overlaps neither. */
+INLINE void weigh_rows(int32_t *y, int32_t stride, weighing w, span first, span second, int32_t lines) {
+    int32_t line = 0;
+    for (; w.rows >= TILE && line + LINES <= lines; line += LINES) {
+        weigh_lines(y + line * stride, stride, w, from_line(first, line), from_line(second, line), LINES);
     }
-    for (int32_t at = 0; at < columns; at += 2 * TILE) {
-        int64_t sums[2 * TILE];
+    for (; LINES > 1 && w.rows >= TILE && line < lines; line++) {
+        weigh_lines(y + line * stride, stride, w, from_line(first, line), from_line(second, line), 1);
+    }
+    for (; line < lines; line++) {
+        const uint8_t *weights = w.weights;
+        for (int32_t i = 0; i < w.rows; i++, weights += 4 * (first.count + second.count)) {
+            int64_t sum = dot(weights, from_line(first, line).x, first.count, 1);
+            sum += dot(weights + 4 * first.count, from_line(second, line).x, second.count, 1);
+            y[line * stride + i] = clamp(shift_down(sum, w.shift), w.limit);
+        }
+    }
+}
+
+/* y = `lines` rows of weights times x, which is `count` by `columns`, shifted down and clamped. */
+INLINE void weigh_columns(int32_t *y, const uint8_t *weights, const int32_t *x, int32_t count, int32_t columns,
+                          int32_t shift, int lines) {
+    for (int32_t at = 0; columns >= 2 * TILE && at < columns; at += 2 * TILE) {
+        int64_t sums[LINES][2 * TILE];
         at = tile_start(at, 2 * TILE, columns);
-        columns_tile(sums, weights, x + at, count, columns);
-        narrow_tile(y + at, sums, shift, LIMIT);
-        narrow_tile(y + at + TILE, sums + TILE, shift, LIMIT);
+        columns_tile(sums, weights, x + at, count, columns, lines);
+        for (int line = 0; line < lines; line++) {
+            narrow_tile(y + line * columns + at, sums[line], shift, LIMIT);
+            narrow_tile(y + line * columns + at + TILE, sums[line] + TILE, shift, LIMIT);
+        }
+    }
+    for (int32_t i = 0; columns < 2 * TILE && i < lines * columns; i++) {
+        y[i] = clamp(shift_down(dot(weights + 4 * count * (i / columns), x + i % columns, count, columns), shift), LIMIT);
     }
 }
 

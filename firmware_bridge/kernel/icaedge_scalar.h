@@ -1,6 +1,10 @@
 /* The portable path of icaedge_products.h. A tile is as much as a Cortex-M4's registers hold, so that each
  * product there is one load, a share of another, and one long multiply-accumulate (SMLAL). */
 #define TILE 2
+#define LINES 1
+#define STRIP 4
+#define NO_SUM 0
+typedef int64_t partial;
 
 INLINE int64_t add_product(int64_t sum, int32_t a, int32_t b) {
 #if defined(__GNUC__) && defined(__ARM_ARCH_7EM__) && !defined(__ARM_BIG_ENDIAN)
@@ -24,25 +28,27 @@ INLINE void add_four(int64_t *sums, const uint8_t *upper, const uint8_t *lower, 
     add_column(sums, upper, lower, x, i + 3);
 }
 
-INLINE void add_span(int64_t *sums, const uint8_t *upper, int32_t row_bytes, span part) {
-    if (!part.count) return;
+INLINE void add_span(partial parts[][TILE], const uint8_t *upper, int32_t row_bytes, span s, int32_t count, int lines) {
+    (void)lines;
+    if (!count) return;
     const uint8_t *lower = upper + row_bytes;
-    const int32_t *x = part.x, *eights = x + (part.count & ~7);
+    const int32_t *x = s.x, *eights = x + (count & ~7);
     for (; x != eights; x += 8, upper += 32, lower += 32) {
-        add_four(sums, upper, lower, x, 0);
-        add_four(sums, upper, lower, x, 4);
+        add_four(parts[0], upper, lower, x, 0);
+        add_four(parts[0], upper, lower, x, 4);
     }
-    if (part.count & 4) add_four(sums, upper, lower, x, 0);
-    for (int32_t i = part.count & 4; i < (part.count & 7); i++) add_column(sums, upper, lower, x, i);
+    if (count & 4) add_four(parts[0], upper, lower, x, 0);
+    for (int32_t i = count & 4; i < (count & 7); i++) add_column(parts[0], upper, lower, x, i);
 }
 
-INLINE void rows_tile(int64_t *sums, const uint8_t *weights, int32_t row_bytes, span first, span second) {
-    sums[0] = sums[1] = 0;
-    add_span(sums, weights, row_bytes, first);
-    add_span(sums, weights + 4 * first.count, row_bytes, second);
+INLINE void add_up(int64_t *sums, const partial *parts) {
+    sums[0] = parts[0];
+    sums[1] = parts[1];
 }
 
-INLINE void columns_tile(int64_t *sums, const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride) {
+INLINE void columns_tile(int64_t all[][2 * TILE], const uint8_t *weights, const int32_t *x, int32_t count, int32_t stride,
+                         int lines) {
+    int64_t *sums = all[lines - 1];
     sums[0] = sums[1] = sums[2] = sums[3] = 0;
     for (int32_t i = 0; i < count; i++) {
         const int32_t weight = word(weights, i), *row = x + i * stride;

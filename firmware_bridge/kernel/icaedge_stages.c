@@ -3,7 +3,7 @@
 #include "icaedge_products.h"
 
 #define LOG2E INT64_C(1549082005) /* Q30 */
-#define BINS_AT_ONCE 32
+#define SPARE_WORDS (64 * LINES) /* on the stack */
 #define OPEN_SHARE 20 /* a baseline takes in everything for this part of its blocks */
 
 /* What a stage works on: x is its source's value, y its own. */
@@ -30,6 +30,8 @@ static int64_t to_wide(uint64_t bits) { return bits <= INT64_MAX ? (int64_t)bits
 static int64_t load_wide(const int32_t *words, int32_t index) { return to_wide(load_bits(words, index)); }
 
 static void store_wide(int32_t *words, int32_t index, int64_t x) { store_bits(words, index, (uint64_t)x); }
+
+static int32_t lesser(int32_t a, int32_t b) { return a < b ? a : b; }
 
 static const uint8_t *row_of(const tensor *t, int32_t row) { return t->data + 4 * row * t->inputs; }
 
@@ -70,22 +72,43 @@ static int32_t floored_log(log_floor f, int64_t x) { return icaedge_log(x + f.le
 static void spatial(const job *j) {
     const tensor *t = j->s->tensors;
     int32_t columns = j->s->columns, shift = j->source->frac + t->frac - j->s->frac;
-    for (int32_t row = 0; row < j->s->rows; row++) {
-        weigh_columns(j->y + row * columns, row_of(t, row), j->x, t->inputs, columns, shift);
+    int32_t row = 0;
+    for (; row + LINES <= j->s->rows; row += LINES) {
+        weigh_columns(j->y + row * columns, row_of(t, row), j->x, t->inputs, columns, shift, LINES);
     }
+    for (; row < j->s->rows; row++) weigh_columns(j->y + row * columns, row_of(t, row), j->x, t->inputs, columns, shift, 1);
+}
+
+/* The samples that each output moves on by, if none of the outputs has a weight for a later one; otherwise all. */
+static int32_t filter_reach(const tensor *t, int32_t samples, int32_t outputs) {
+    int32_t reach = (samples + outputs - 1) / outputs;
+    for (int32_t group = 0; group < t->groups; group++) {
+        for (int32_t output = 0; output < outputs; output++) {
+            const uint8_t *weights = row_of(t, group * t->outputs + output);
+            for (int32_t i = (output + 1) * reach; i < samples; i++) {
+                if (word(weights, i)) return samples;
+            }
+        }
+    }
+    return reach;
 }
 
 static void block_filter(const job *j, bool reset) {
     const tensor *t = j->s->tensors;
     int32_t rows = j->s->rows, samples = j->source->columns, outputs = j->s->columns, order = t->inputs - samples;
-    int32_t *next = j->state + rows * order;
+    int32_t spare[SPARE_WORDS], *next = order <= SPARE_WORDS ? spare : j->state + rows * order;
+    int32_t in_group = rows / t->groups, at_once = order && order <= SPARE_WORDS ? SPARE_WORDS / order : 1;
+    if (!*j->counter) *j->counter = filter_reach(t, samples, outputs);
     for (int32_t i = 0; reset && i < rows * order; i++) j->state[i] = 0;
-    for (int32_t row = 0; row < rows; row++) {
-        int32_t *state = j->state + row * order, first = row / (rows / t->groups) * t->outputs;
+    for (int32_t row = 0, lines; row < rows; row += lines) {
+        int32_t *state = j->state + row * order, first = row / in_group * t->outputs;
+        lines = lesser(at_once, in_group - row % in_group);
         span block = {j->x + row * samples, samples}, before = {state, order};
-        weigh_rows(next, order, row_of(t, first + outputs), block, before, t->frac, LIMIT);
-        weigh_rows(j->y + row * outputs, outputs, row_of(t, first), block, before, t->frac, LIMIT);
-        for (int32_t i = 0; i < order; i++) state[i] = next[i];
+        weighing to_output = {row_of(t, first), outputs, *j->counter, t->frac, LIMIT};
+        weighing to_state = {row_of(t, first + outputs), order, 0, t->frac, LIMIT};
+        weigh_rows(j->y + row * outputs, outputs, to_output, block, before, lines);
+        weigh_rows(next, order, to_state, block, before, lines);
+        for (int32_t i = 0; i < lines * order; i++) state[i] = next[i];
     }
 }
 
@@ -104,14 +127,16 @@ static void spectrum(const job *j) {
     int32_t limit = (INT32_C(1) << icaedge_square_bits(2 * word(s->settings, 0))) - 1;
     ring r = turn_ring(j, s->size);
     log_floor f = floor_from(s, 1);
-    for (int32_t row = 0; row < s->rows; row++) {
-        span x = {j->x + row * samples, samples};
-        for (int32_t bin = 0; bin < bins; bin += BINS_AT_ONCE) {
-            int32_t count = bins - bin < BINS_AT_ONCE ? bins - bin : BINS_AT_ONCE, at = row * bins + bin;
-            int32_t *y = j->y + at, sines[BINS_AT_ONCE]; /* y holds the cosines' parts meanwhile */
-            weigh_rows(y, count, row_of(s->tensors, bin), x, NOTHING, shift, limit);
-            weigh_rows(sines, count, row_of(s->tensors, bins + bin), x, NOTHING, shift, limit);
-            for (int32_t i = 0; i < count; i++) {
+    weighing cosines = {s->tensors->data, bins, 0, shift, limit};
+    span all = {j->x, samples};
+    weigh_rows(j->y, bins, cosines, all, NOTHING, s->rows); /* y holds these parts meanwhile */
+    int32_t most = lesser(bins, SPARE_WORDS), at_once = SPARE_WORDS / most, sines[SPARE_WORDS];
+    for (int32_t row = 0; row < s->rows; row += at_once) {
+        for (int32_t bin = 0; bin < bins; bin += most) { /* several rows at once only if each is whole */
+            int32_t lines = lesser(at_once, s->rows - row), at = row * bins + bin, *y = j->y + at;
+            weighing some = {row_of(s->tensors, bins + bin), lesser(most, bins - bin), 0, shift, limit};
+            weigh_rows(sines, some.rows, some, from_line(all, row), NOTHING, lines);
+            for (int32_t i = 0; i < lines * some.rows; i++) {
                 y[i] = floored_log(f, pool(r, at + i, (int64_t)y[i] * y[i] + (int64_t)sines[i] * sines[i]));
             }
         }
@@ -256,41 +281,45 @@ static void affine(const job *j) {
     for (int32_t group = 0; group < t->groups; group++) {
         span x = {j->x + group * t->inputs, t->inputs};
         for (int32_t i = group * t->outputs, end = i + t->outputs; i < end;) {
-            int64_t sums[TILE];
+            int64_t sums[1][TILE];
             int32_t count = end - i < TILE ? 1 : TILE;
-            if (count == TILE) rows_tile(sums, row_of(t, i), 4 * t->inputs, x, NOTHING);
-            else sums[0] = dot(row_of(t, i), x.x, x.count, 1);
-            for (int32_t k = 0; k < count; k++, i++) j->y[i] = clamp(shift_down(sums[k], shift) + word(t[1].data, i), LIMIT);
+            if (count == TILE) rows_tile(sums, row_of(t, i), x, x.count, NOTHING, 1);
+            else sums[0][0] = dot(row_of(t, i), x.x, x.count, 1);
+            for (int32_t k = 0; k < count; k++, i++) j->y[i] = clamp(shift_down(sums[0][k], shift) + word(t[1].data, i), LIMIT);
         }
     }
 }
 
-static void kernel_sum(const job *j) {
+/* The squared distance from a point to a centre, as a depth for `icaedge_decay`. */
+INLINE int64_t depth_of(const int32_t *point, const uint8_t *centre, int32_t inputs) {
+    int64_t sum = 0;
+    for (int32_t i = 0; i < inputs; i++) {
+        int32_t offset = point[i] - word(centre, i);
+        sum += (int64_t)offset * offset;
+    }
+    return sum >> (2 * CENTRE_FRAC - DEPTH_FRAC);
+}
+
+INLINE void kernel_sum(const job *j, int32_t inputs) {
     const tensor *t = j->s->tensors;
     bool normalise = word(j->s->settings, 0) != 0;
-    int32_t count = t[1].outputs, inputs = t[1].inputs, outputs = j->s->columns;
+    int32_t count = t[1].outputs, outputs = j->s->columns;
     int32_t point_shift = j->source->frac + t[0].frac - CENTRE_FRAC;
     int32_t shift = t[2].frac + (normalise ? 0 : KERNEL_FRAC) - j->s->frac;
     int32_t *kernels = j->state, *point = j->state + 2 * count; /* the depths, then the kernels over them */
     for (int32_t group = 0; group < j->s->rows; group++) {
-        int64_t scale = word(t[0].data, group), nearest = INT64_MAX, total = 0;
+        const uint8_t *centre = row_of(&t[1], group * count);
+        int64_t scale = word(t[0].data, group), nearest = normalise ? INT64_MAX : 0, total = 0;
         for (int32_t i = 0; i < inputs; i++) {
             point[i] = clamp(shift_down(j->x[group * inputs + i] * scale, point_shift), CENTRE_LIMIT);
         }
-        for (int32_t c = 0; c < count; c++) {
-            const uint8_t *centre = row_of(&t[1], group * count + c);
-            int64_t depth = 0;
-            for (int32_t i = 0; i < inputs; i++) {
-                int32_t offset = point[i] - word(centre, i);
-                depth += (int64_t)offset * offset;
-            }
-            depth >>= 2 * CENTRE_FRAC - DEPTH_FRAC;
-            if (depth < nearest) nearest = depth;
+        for (int32_t c = 0; c < count; c++, centre += 4 * inputs) {
+            int64_t depth = depth_of(point, centre, inputs);
+            nearest = depth < nearest ? depth : nearest;
             store_wide(kernels, c, depth);
         }
         for (int32_t c = 0; c < count; c++) {
-            kernels[c] = (int32_t)icaedge_decay(load_wide(kernels, c) - (normalise ? nearest : 0), KERNEL_FRAC);
-            total += kernels[c];
+            total += kernels[c] = (int32_t)icaedge_decay(load_wide(kernels, c) - nearest, KERNEL_FRAC);
         }
         for (int32_t i = group * outputs; i < (group + 1) * outputs; i++) {
             int64_t sum = dot(row_of(&t[2], i), kernels, count, 1);
@@ -371,7 +400,10 @@ void icaedge_run_stage(const icaedge_engine *engine, const stage *s, const stage
     case BASELINE: baseline(&j, ready); break;
     case GATED_MEAN: gated_mean(&j, ready); break;
     case AFFINE: affine(&j); break;
-    case KERNEL_SUM: kernel_sum(&j); break;
+    case KERNEL_SUM: /* an ensemble's members have one input each, and the loops over inputs then fall away */
+        if (s->tensors[1].inputs == 1) kernel_sum(&j, 1);
+        else kernel_sum(&j, s->tensors[1].inputs);
+        break;
     case LOG_SUM_EXP: case SOFTMAX: exponentials(&j); break;
     case VOTE: vote(&j); break;
     default: join(&j, engine); break;

@@ -18,7 +18,7 @@ STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wvla", "-We
 SANITIZED = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 CORTEX_M4 = ["-O2", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=soft"]
 VECTOR_UNITS = {  # the compiler, its flags, the emulator, and an instruction that only that path has
-    "avx2": ("x86_64-linux-gnu", AVX2_FLAGS, "qemu-x86_64 -cpu max", "vpmaskmovd"),
+    "avx2": ("x86_64-linux-gnu", AVX2_FLAGS, "qemu-x86_64 -cpu max", "vpminud"),
     "neon-64": ("aarch64-linux-gnu", (), "qemu-aarch64 -cpu cortex-a53", "sqxtn"),
     "neon-32": ("arm-linux-gnueabihf", NEON_FLAGS, "qemu-arm -cpu cortex-a7", "vqmovn.s64"),
 }

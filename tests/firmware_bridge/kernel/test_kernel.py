@@ -21,22 +21,27 @@ def cases(small):
     eeg = made_up_eeg(8, 8, alpha_uv=5, seed=3) + 120_000
     signals = [boards.signal_case(model, eeg) for model in small.values()]
     extremes = [boards.full_scale_case(model.files["params.bin"]) for model in small.values()]
-    return [*signals, *extremes, *map(_products_case, range(1, 40))]
+    return [*signals, *extremes, *map(_products_case, (*range(1, 40), 70, 131))]
 
 
 def _products_case(size):
     """Each kind of product, on rows of a length that leaves its own remainder in a tile. Some outputs saturate."""
     random = np.random.default_rng(size)
-    rows, order, bins, gain = 1 + size % 5, 1 + size % 11, size + 3 * (size % 3), size % 4
+    groups, order = 1 + size % 2, 1 + size % 11 if size < 40 else size  # or past the kernel's spare words
+    rows, bins, gain = groups * (1 + size % 5), size + 3 * (size % 3), size % 4
 
     def weights(*shape):
         most = (2**31 - 1) // shape[2]
         return Tensor(random.integers(-most, most, shape, endpoint=True), 30 - gain)
 
     bias = Tensor(random.integers(1 - 2**31, 2**31, (1, 1, order)), 0)
+    block = weights(groups, size + order, size + order)
+    if size % 3:  # causal, so that the kernel skips the zeros; or all but, so that it must not
+        block.values[:, :size, :size] *= np.tri(size, dtype=int)
+        block.values[-1, size // 3, size - 1] += size % 3 == 2
     steps = (
         Step(Kind.SPATIAL, 0, Format(rows, size, 10), (), (weights(1, rows, 3),)),
-        Step(Kind.FILTER, 1, Format(rows, size, 10), (), (weights(1, size + order, size + order),)),
+        Step(Kind.FILTER, 1, Format(rows, size, 10), (), (block,)),
         Step(
             Kind.SPECTRUM,
             2,
