@@ -82,7 +82,8 @@ class Config:
 
     @property
     def connection(self) -> Connection:
-        taken = (self.can.channel,) if self.can and self.can.interface != "socketcan" else ()
+        can = self.can  # a serial adapter's channel may be written PORT@BAUD
+        taken = (can.channel.partition("@")[0],) if can and can.interface != "socketcan" else ()
         return Connection(self.port, None, self.device, self.amplifier, taken)
 
     def overridden(

@@ -95,9 +95,11 @@ def find(amplifier: Amplifier | None, taken: Sequence[str] = (), names: tuple[st
     seen = "; ".join(f"{found.port}: {found.device or found.note}" for found in fitting or findings)
     if fitting:
         raise LinkError(f"more than one amplifier is attached ({seen}); choose one with --port")
+    if names:
+        raise PortMissing(f"found no amplifier ({seen}); if one is there, name it with --device")
     raise PortMissing(
         f"found no {amplifier.name if amplifier else 'amplifier'} ({seen or 'no serial port'}); "
-        f"plug it in, or name it with {'--device' if names else '--port'}"
+        "plug it in, or name it with --port"
     )
 
 

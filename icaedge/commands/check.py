@@ -6,6 +6,7 @@ import click
 
 from icaedge.options.device import capture_option, connect, device_options, port_option
 from icaedge.options.quality import quality_options
+from icaedge.options.stream import seconds_option
 
 
 @click.command()
@@ -13,7 +14,7 @@ from icaedge.options.quality import quality_options
 @capture_option
 @device_options
 @quality_options
-@click.option("--seconds", type=click.FloatRange(0, min_open=True), metavar="N", help="Stop after this long.")
+@seconds_option
 @click.option("--page", is_flag=True, help="Show it in a browser too, at http://127.0.0.1:8321/.")
 @click.option("--page-port", type=int, metavar="N", help="Serve it on this port; 0 takes any free one.")
 @click.option("--no-impedance", is_flag=True, help="Do not measure a Cyton's impedances first.")

@@ -14,6 +14,9 @@ def _positive(context: click.Context, parameter: click.Parameter, value: float |
     return value
 
 
+seconds_option = click.option(
+    "--seconds", type=float, metavar="N", callback=_positive, help="Stop when t reaches this."
+)
 stream_options = option_group(
     click.option("--engine", type=click.Choice(ENGINES), help=ENGINE_HELP),
     click.option("--profile", metavar="NAME", help="A wearer's profile from `calibrate` or `teach`."),
@@ -22,7 +25,7 @@ stream_options = option_group(
         "--threshold", type=float, metavar="P", help="Issue a command once a label is this probable."
     ),
     click.option("--dwell", "dwell_s", type=float, metavar="S", help="... and has stayed so for this long."),
-    click.option("--seconds", type=float, metavar="N", callback=_positive, help="Stop when t reaches this."),
+    seconds_option,
 )
 profile_option = click.option(
     "--profile", metavar="NAME", default="default", show_default=True, help="A name or a path to save under."

@@ -71,3 +71,12 @@ def test_numbered_channels_go_to_the_inputs_in_order():
     rows = np.random.default_rng(0).normal(0, 20, (8, 500))
     recording = Recording(rows, 250.0, tuple(f"EXG Channel {n}" for n in range(8)))
     np.testing.assert_allclose(as_amplified(recording, amplifiers.get("cyton"))[0], rows)
+
+
+def test_every_raw_recording_can_be_sent_by_the_amplifier_that_it_fits(data):
+    for path in [*data.glob("hobby/*.[gn]*"), *data.glob("eyes/*/person1*.npz")]:
+        recording = read_recording(path)
+        amplifier = amplifiers.get("muse" if "TP9" in recording.channels else "cyton")
+        samples = as_amplified(recording, amplifier)[0]
+        assert np.isfinite(samples).all(), path
+        assert samples.shape[1] / amplifier.rate_hz == pytest.approx(recording.duration_s, abs=0.1), path

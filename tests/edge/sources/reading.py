@@ -28,7 +28,8 @@ def from_a_capture(cli, folder, model, amplifier, samples_uv):
 
 def assert_monitored_as_from_a_capture(cli, folder, model, amplifier, samples_uv, *flags):
     """`monitor` with these flags, whose source must send these samples, decides what `run` does from their bytes."""
-    wanted = decided(from_a_capture(cli, folder, model, amplifier, samples_uv))[:-10]
+    wanted = decided(from_a_capture(cli, folder, model, amplifier, samples_uv))
+    del wanted[-len(wanted) // 3 :]  # a slow start uses up some of --seconds
     assert sum(state == "ok" for state, *_ in wanted) > len(wanted) / 2
     seconds = samples_uv.shape[1] / amplifier.rate_hz
     assert decided(lines(cli("monitor", model, *flags, "--seconds", seconds)))[: len(wanted)] == wanted

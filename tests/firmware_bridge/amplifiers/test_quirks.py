@@ -30,6 +30,7 @@ def test_a_cgx_is_told_again_for_as_long_as_its_tone_is_on(data, monkeypatch, ca
     with Emulator(cgx, with_tone, loop=True, pty=False) as emulator, PortSource(emulator.port, cgx) as source:
         wait_for(lambda: source.read() is not None and emulator.commands.startswith(b"\x12" * 3))
     assert "impedance tone is on" in caplog.text
+    assert joined(decode(cgx, with_tone)).shape == (20, 4545)  # as its source counts
     decoder = cgx.decoder()
     decoder.feed(with_tone[:6600] + cgx.encode(np.zeros((20, 10))))
     assert cgx.upkeep(decoder) == b""

@@ -9,7 +9,8 @@ import os
 import pytest
 import serial
 
-from edge.sources.connection import Connection
+from edge.monitor import Config
+from edge.monitor.outputs.can_bus import CanSettings
 from edge.sources.serial import PortSource
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
@@ -150,7 +151,11 @@ def test_a_port_is_left_as_it_was_and_an_outputs_port_is_not_opened(attach, monk
     adapter = attach(KINDS["home-made"])
     with serial.Serial(adapter.port, 500_000) as bus:  # without a lock, as python-can opens it
         before = termios.tcgetattr(bus.fileno())
-        connection = Connection("auto", device="cyton", taken=(os.path.realpath(adapter.port),))
+        connection = Config(
+            port="auto",
+            device="cyton",
+            can=CanSettings(interface="slcan", channel=f"{os.path.realpath(adapter.port)}@500000"),
+        ).connection
         with pytest.raises(PortMissing, match="used by an output"):
             connection.open(connection.describe())
         assert adapter.commands == b""
