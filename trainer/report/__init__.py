@@ -25,8 +25,8 @@ from trainer.report.probe import Probe, spectra_by_class, take_probe
 from trainer.report.warnings import artefact_warnings, score_warnings
 from trainer.validation.intervals import Bootstrap
 from trainer.validation.predictions import Predictions
-from trainer.validation.refusals import refusal_sentences
-from trainer.validation.text import DRIVING_HEADINGS, driving_cells, driving_totals
+from trainer.validation.refusals import refusal_sentences, refused_samples
+from trainer.validation.text import CUT_EPISODES, DRIVING_HEADINGS, driving_cells, driving_totals
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,8 @@ log = logging.getLogger(__name__)
 def render_report(export: Export, dataset: Dataset, method: Method, validation: Predictions | None) -> str:
     """The page for a fitted `method`. The same inputs give the same bytes; no EEG sample is in it."""
     card, mapper = export.card, ScalpMapper(dataset.channels)
-    probe = take_probe(dataset, card.warmup_blocks * card.hop)
+    usable = dataset.usable()
+    probe = take_probe(usable, card.warmup_blocks * card.hop)
     findings = find_artefacts(probe, dataset, export.pipeline)
     leanings = list(artefact_warnings(findings))
     for headline, detail in leanings:
@@ -48,6 +49,7 @@ def render_report(export: Export, dataset: Dataset, method: Method, validation: 
         export=export,
         dataset=dataset,
         warnings=[*score_warnings(card), *leanings],
+        trained_on=len(usable.labels),
         counts=[np.bincount(session.labels, minlength=len(dataset.classes)) for session in dataset.sessions],
         left_out=left_out,
         breakdown={} if validation is None else _breakdown(card.scores, validation),
@@ -74,8 +76,12 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"number": _number, "percent": lambda share: f"{100 * share:.1f} %"}
     environment.filters |= {"driving_cells": driving_cells, "driving_totals": driving_totals}
-    environment.filters["refusal_sentences"] = refusal_sentences
-    environment.globals |= {"colour": colour, "driving_headings": DRIVING_HEADINGS}
+    environment.filters |= {"refusal_sentences": refusal_sentences, "refused_samples": refused_samples}
+    environment.globals |= {
+        "colour": colour,
+        "driving_headings": DRIVING_HEADINGS,
+        "cut_episodes": CUT_EPISODES,
+    }
     return environment.get_template("report.html")
 
 

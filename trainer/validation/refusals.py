@@ -14,6 +14,7 @@ from trainer.data.dataset import Dataset, Session, touches
 from trainer.validation.driving import Line
 
 _DIGITS = 4
+_WORTH_A_REASON = 0.05
 _CAUSES = {
     ARTEFACT: "muscle or movement",
     ELECTRODES: "bad electrodes",
@@ -50,6 +51,10 @@ def decision_lines(
     return sorted(lines, key=lambda line: line.t)
 
 
+def refused_samples(session: Session) -> int:
+    return sum(int(refusal.stop - refusal.start) for refusal in session.refused)
+
+
 def refusal_scores(dataset: Dataset) -> dict[str, Any]:
     """The `refused` field of the scores. Shares are of all the signal, labelled or not."""
     samples = sum(session.length for session in dataset.sessions)
@@ -59,10 +64,12 @@ def refusal_scores(dataset: Dataset) -> dict[str, Any]:
         for refusal in session.refused:
             causes[refusal.cause] += int(refusal.stop - refusal.start)
         rebuilt.update({name: round(share * session.length) for name, share in session.repaired.items()})
+    worst = max(dataset.sessions, key=refused_samples)
     return {
         "seconds": round(causes.total() / dataset.rate_hz, 2),
         "share": round(causes.total() / samples, _DIGITS),
         "causes": {cause: round(count / samples, _DIGITS) for cause, count in causes.most_common()},
+        "worst": {"name": worst.name, "reason": worst.why_refused} if worst.refused else None,
         "rebuilt": {name: round(count / samples, _DIGITS) for name, count in rebuilt.most_common()},
         "cut_windows": sum(session.cut_windows for session in dataset.sessions),
     }
@@ -75,6 +82,8 @@ def refusal_sentences(refused: dict[str, Any]) -> list[str]:
         why = ", ".join(f"{_CAUSES.get(cause, cause)} {share:.1%}" for cause, share in causes.items())
         amount = f"{refused['share']:.1%} of the signal ({refused['seconds']:.0f} s)"
         sentences.append(f"The device would refuse {amount}: {why}.")
+    if refused["share"] >= _WORTH_A_REASON:
+        sentences.append("Most is in {name}: {reason}.".format(**refused["worst"]))
     if rebuilt := [f"{name} {share:.0%}" for name, share in refused["rebuilt"].items() if share >= 0.01]:
         sentences.append(f"Rebuilt from other electrodes, by share of the time: {some(rebuilt)}.")
     if cut := refused["cut_windows"]:

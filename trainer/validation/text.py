@@ -22,6 +22,7 @@ DRIVING_HEADINGS = (
     "95 % interval",
     "alert time on",
 )
+CUT_EPISODES = "Each test block ran on its own, so an episode that was cut counts once for each part."
 _MOST_WARNINGS = 6
 _SPLITS = {
     "subject": "on people left out of training",
@@ -90,7 +91,7 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
     if "elimination" in scores:
         lines += _elimination_table({"": scores["elimination"]})
     if driving := scores.get("driving"):
-        lines += ["", *driving_table({"": driving})]
+        lines += ["", *driving_table({"": driving}), *[CUT_EPISODES] * scores.get("within_recording", False)]
     if scores["auc"] is None:
         lines += [
             "",
@@ -104,14 +105,15 @@ def describe_scores(scores: dict[str, Any], simulated: bool = False) -> str:
 
 
 def _refusals(scores: dict[str, Any]) -> list[str]:
-    return (
-        [_cell(sentence) for sentence in refusal_sentences(scores["refused"])] if "refused" in scores else []
-    )
+    return _paragraph(" ".join(refusal_sentences(scores["refused"]))) if "refused" in scores else []
 
 
 def _no_claim(scores: dict[str, Any]) -> list[str]:
-    text = _cell(f"NOTHING CAN BE CLAIMED from these scores. {scores['too_few']}")
-    return ["", *textwrap.wrap(text, _WIDTH, break_on_hyphens=False)]
+    return ["", *_paragraph(f"NOTHING CAN BE CLAIMED from these scores. {scores['too_few']}")]
+
+
+def _paragraph(text: str) -> list[str]:
+    return textwrap.wrap(_cell(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
 def _elimination_table(traces: Mapping[str, list[dict[str, Any]]]) -> list[str]:
@@ -196,7 +198,7 @@ def describe_comparison(result: dict[str, Any]) -> str:
     if traces := {row["name"]: row["elimination"] for row in rows if "elimination" in row}:
         lines += _elimination_table(traces)
     if alarms := {row["name"]: row["driving"] for row in rows if "driving" in row}:
-        lines += ["", *driving_table(alarms)]
+        lines += ["", *driving_table(alarms), *[CUT_EPISODES] * result["within_recording"]]
     for source, of_reducer in result.get("paper", {}).items():
         members = [
             *dict.fromkeys(m for row in of_reducer.values() for m in row if m != "ensemble"),
