@@ -17,7 +17,7 @@ from edge.monitor.alarm import (
     risk,
 )
 from edge.monitor.report import Report
-from edge.streaming.decision import NO_SIGNAL, Decision
+from edge.streaming.decision import BAD_SIGNAL, NO_SIGNAL, Decision
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class AlarmPanel:
     def __init__(self) -> None:
         self.policies: dict[str, AlarmPolicy] = {}
         self._models: Sequence[ModelSetup] = ()
+        self._refused: Decision | None = None  # the last that says what is wrong
 
     @property
     def standing(self) -> dict[str, Standing]:
@@ -79,6 +80,10 @@ class AlarmPanel:
                 risks.append(danger)
         leader = max(policies, key=_urgency)
         cause = policies.index(leader)
+        if own[cause].state in (BAD_SIGNAL, NO_SIGNAL):
+            self._refused = own[cause]
+        elif leader.level != FAULT:
+            self._refused = None
         return Report(
             decision,
             leader.level,
@@ -86,7 +91,7 @@ class AlarmPanel:
             acknowledged=leader.acknowledged and not any(map(_sounds, policies)),
             armed=any(model.alarm_classes for model in self._models),
             escalation=leader.escalation,
-            advice=_advice(leader, own[cause], own),
+            advice=_advice(leader, self._refused or own[cause], own),
             cause=cause,
             levels={name: policy.level for name, policy in self.policies.items()},
         )
@@ -96,9 +101,14 @@ def _sounds(policy: AlarmPolicy) -> bool:
     return policy.level != NONE and not policy.acknowledged
 
 
-def _urgency(policy: AlarmPolicy) -> tuple[int, ...]:
-    """An alarm always leads. Below that, what has been acknowledged must not hide what is new."""
-    return policy.level == ALARM, _sounds(policy), GRAVITY.index(policy.level), policy.escalation
+def _urgency(policy: AlarmPolicy) -> tuple[float, ...]:
+    """An alarm always leads. Below that, what has been acknowledged must not hide what is new.
+
+    Between equals the quicker model leads, as closed eyes come before a break.
+    """
+    level = policy.level
+    haste = -policy.settings.alarm_s if level in (WARNING, ALARM) else 0.0
+    return level == ALARM, _sounds(policy), GRAVITY.index(level), policy.escalation, haste
 
 
 def _advice(policy: AlarmPolicy, decision: Decision, everyone: Sequence[Decision]) -> str | None:

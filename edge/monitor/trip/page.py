@@ -147,7 +147,7 @@ def _episodes(summary: Summary) -> str:
             _key(span.kind, _LEVELS[span.kind]),
             _length(span.seconds),
             _presses(summary.acknowledged, span),
-            escape(span.reason),
+            escape(" and ".join(span.models) or span.reason),
         )
         for span in sorted(gravest, key=lambda span: span.start_s)
     ]
@@ -164,6 +164,9 @@ def _presses(acknowledged: Sequence[Span], span: Span) -> str:
 
 def _shares(summary: Summary, total_s: float) -> str:
     parts = [(f"Decided: {escape(label)}", seconds) for label, seconds in summary.label_s.items()]
+    parts += [
+        (escape(f"Meanwhile, {name}: {label}"), s) for (name, label), s in summary.model_label_s.items()
+    ]
     parts += [(name, summary.seconds_in(state)) for state, name in _STATES.items() if state != OK]
     rows = [
         (name, _length(seconds), f"{100 * seconds / total_s:.1f} %") for name, seconds in parts if seconds

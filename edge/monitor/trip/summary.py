@@ -30,6 +30,7 @@ class Span:
     start_s: float
     end_s: float
     reason: str = ""
+    models: list[str] = field(default_factory=list)  # those of several that raised it
 
     @property
     def seconds(self) -> float:
@@ -54,10 +55,10 @@ class Summary:
     levels: list[Span] = field(default_factory=list)
     acknowledged: list[Span] = field(default_factory=list)  # the level that each press silenced
     risks: dict[str, Risks] = field(default_factory=dict)  # by model
-    label_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    fault_s: dict[tuple[str, str], float] = field(
-        default_factory=lambda: defaultdict(float)
-    )  # channel, fault
+    label_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # the first model's
+    # The other models', by model and label; then by channel and fault.
+    model_label_s: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
+    fault_s: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
     repaired_s: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
     unarmed_s: float = 0.0
     escalation: int = 0  # the highest
@@ -227,7 +228,8 @@ def _add(summary: Summary, line: dict[str, Any], armed: dict[str, Risks]) -> Non
     reason = str(worst.get("reason") or "")
     raisers = [name for name, one in models.items() if one.get("alarm") == level != FAULT]
     _extend(summary.states, Span(state, start_s, t, reason))
-    _extend(summary.levels, Span(level, start_s, t, " and ".join(raisers) or reason))
+    _extend(summary.levels, Span(level, start_s, t, reason))
+    summary.levels[-1].models += [name for name in raisers if name not in summary.levels[-1].models]
     if line.get("acknowledged"):
         if summary.acknowledged and summary.acknowledged[-1].end_s == start_s:
             summary.acknowledged[-1].end_s = t
@@ -241,6 +243,8 @@ def _add(summary: Summary, line: dict[str, Any], armed: dict[str, Risks]) -> Non
             seconds[channel, str(fault)] += t - start_s
     if state == OK:
         summary.label_s[line["label"]] += t - start_s
+        for name, own in list(models.items())[1:]:
+            summary.model_label_s[name, own["label"]] += t - start_s
     for name, risks in armed.items():
         if (own := models.get(name) if models else line) and own["state"] == OK:
             risks.times_s.append(t)

@@ -55,6 +55,8 @@ def test_each_model_has_its_own_timing_and_advice():
     assert (line["alarm"], line["advice"], line["label"]) == ("alarm", "Stop and rest", "drowsy")
     assert {name: own["alarm"] for name, own in line["models"].items()} == {"m": "warning", "eyes": "alarm"}
     assert drive.run(40, 0.9, 0.1)["advice"] == "Take a break"
+    drive.run(901, 0.9, 0.1)  # until the quicker model's last alarm no longer counts
+    assert drive.run(7, 0.9, 0.9)["advice"] == "Stop and rest"
 
 
 def test_a_press_for_one_model_does_not_silence_the_other():
@@ -72,6 +74,14 @@ def test_an_alarm_passes_to_whichever_model_is_left():
     drive.run(7, 0.1, 0.9)
     drive.begin([SLOW])
     assert [drive.run(2, 0.1)["alarm"] for _ in range(2)] == ["alarm", "none"]
+
+
+def test_a_fault_keeps_its_advice_while_the_model_warms_up_again():
+    drive = Drive(MODEL)
+    assert "out of reach" in drive.run(1, "no_signal")["advice"]
+    assert "out of reach" in drive.run(1, "warming_up")["advice"]
+    assert "advice" not in drive.run(1, 0.1)
+    assert "not reading you" in drive.run(11, "warming_up")["advice"]
 
 
 def test_a_baseline_that_looks_drowsy_is_told():

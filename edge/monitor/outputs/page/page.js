@@ -8,7 +8,7 @@ const ALARM_TONES = [
   [1320, 0.2, 0.25, 0.6],
   [1760, 0.45, 0.45, 1],
 ]; // by escalation
-const ALARM_HEADLINES = ["ALARM", "ALARM AGAIN", "STOP NOW"];
+const ALARM_HEADLINES = ["ALARM", "ALARM AGAIN", "PULL OVER"];
 const STATES = { ok: "Checking the signal", warming_up: "Warming up", bad_signal: "Bad signal", no_signal: "No signal" };
 const LINES = ["line", "line-2", "line-3", "line-4"];
 
@@ -76,7 +76,8 @@ function inWords({ alarm_classes, state, label, p, reason }, asRisk) {
 function showStatus({ decision, models, cause, watching }) {
   const { alarm, advice, escalation = 0 } = decision;
   const all = models.map((model) => ({ ...model, ...(decision.models?.[model.name] ?? decision) }));
-  const tell = (one, asRisk) => (all.length > 1 ? `${one.name}: ` : "") + inWords(one, asRisk);
+  const isOwn = (one) => all.length > 1 && (one.state === "ok" || all.some(({ state }) => state !== one.state));
+  const tell = (one, asRisk) => (isOwn(one) ? `${one.name}: ` : "") + inWords(one, asRisk);
   const headline = { alarm: ALARM_HEADLINES[escalation], warning: "Warning", fault: "Not watching" }[alarm];
   if (headline) return setStatus(alarm, headline, advice, tell(all[cause] ?? all[0], true), decision);
   const detail = all.map((one) => tell(one, false)).join("\n");
@@ -104,13 +105,13 @@ function show(state) {
 }
 
 function drawTrend({ trend, trend_s, models, decision }) {
-  const keys = models.map(({ alarm_classes }, place) => {
+  const keys = models.map(({ name, alarm_classes }, place) => {
     const key = document.createElement("span");
     key.className = LINES[place];
-    key.textContent = alarm_classes.length ? alarm_classes.join(" or ") : "the label";
+    key.textContent = alarm_classes.join(" or ") || (models.length > 1 ? name : "the label");
     return [place ? ", " : "", key];
   });
-  $("trend-title").replaceChildren("Probability of ", ...keys.flat(), `, last ${trend_s / 60} minutes`);
+  $("trend-title").replaceChildren("Probability of ", ...keys.flat(), `, last ${trend_s / 60} min`);
   const [context, width, height] = pen("trend");
   const left = 40;
   const x = (t) => width - ((decision.t - t) / trend_s) * (width - left);

@@ -106,6 +106,7 @@ def test_each_model_is_drawn_against_its_own_threshold(tmp_path):
         "eyes": [0.3] * 3,
     }
     assert summary.seconds_in("ok") == 3
+    assert "<td>Meanwhile, eyes: open</td><td>3.0\u00a0s</td>" in render(summary)
     assert re.findall(r'class="rule" d="M0.0 (\S+)H4.0"', render(summary)) == ["40.0", "20.0"]
 
 
