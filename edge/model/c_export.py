@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import shutil
 import textwrap
 import zlib
@@ -20,9 +21,13 @@ from edge.model.model import StoredModel
 from edge.model.profile import Profile
 from edge.model.selftest import COUNTS_PER_UV
 from firmware_bridge import amplifiers
+from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.amplifiers.cyton import Cyton
+from firmware_bridge.amplifiers.description import UNUSED
 from firmware_bridge.support import archive, atomic
 from firmware_bridge.support.errors import InputError
 
+_CYTONS = ("cyton", "cyton-daisy")
 _GENERATED = ("icaedge_model.h", "icaedge_model.c")
 # CRC-32 of each kernel file that an earlier release wrote, so that its untouched export can be replaced too.
 _RELEASED = frozenset(
@@ -72,10 +77,15 @@ bool icaedge_selftest(const icaedge_model *model, int32_t *arena, size_t words, 
 """
 
 
-def export_c(model: StoredModel, out: Path, profile: Profile | str | Path | None = None) -> dict[str, int]:
+def export_c(
+    model: StoredModel,
+    out: Path,
+    profile: Profile | str | Path | None = None,
+    amplifier: Amplifier | None = None,
+) -> dict[str, int]:
     """Write the project to `out`; returns the bytes that the model, its self-test and the arena take."""
     _check_destination(out)
-    model = model.for_profile(profile)
+    model = (model.for_amplifier(amplifier) if amplifier else model).for_profile(profile)
     profile = model.checked_profile(profile)
     engine = model.engine("fixed", profile)
     assert isinstance(engine, FixedEngine)
@@ -84,7 +94,7 @@ def export_c(model: StoredModel, out: Path, profile: Profile | str | Path | None
     blocks = archive.unpack(model.files["selftest.npz"], "selftest.npz")[0]["input"]
     for block in blocks:
         machine.step(block.astype(np.int64) * scale)
-    cyton = _cyton_wiring(model.card)
+    cyton = _example_settings(model.card, amplifier)
     defines = {
         "CHANNELS": len(model.card.channels),
         "HOP": model.card.hop,
@@ -137,24 +147,44 @@ def _check_destination(out: Path) -> None:
             )
 
 
-def _cyton_wiring(card: Card) -> dict[str, object]:
-    for daisy, name in enumerate(("cyton", "cyton-daisy")):
-        board = amplifiers.get(name)
+def _inputs(card: Card, amplifier: Amplifier) -> list[int]:
+    """The amplifier's input for each of the model's channels."""
+    if not math.isclose(card.rate_hz, amplifier.rate_hz, rel_tol=1e-3):
+        raise InputError(
+            f"the model expects {card.rate_hz:g} Hz but {amplifier.name} sends {amplifier.rate_hz:g} Hz, and the "
+            f"C kernel does not resample; use another --device, or retrain with {amplifier.training_flags}"
+        )
+    return amplifier.rows(card.channels)
+
+
+def _usual_cyton(card: Card) -> tuple[Amplifier, list[int]] | None:
+    """The first that can feed the model, if need be with its leads moved, and its input for each channel."""
+    for board in map(amplifiers.get, _CYTONS):
         if board.rate_hz == card.rate_hz and len(card.channels) <= board.channels:
             try:
-                rows = list(board.rows(card.channels))
+                return board, board.rows(card.channels)
             except InputError:
-                rows = list(range(len(card.channels)))
-                _log.info(
-                    "the example expects %s on the board's inputs, in this order", ", ".join(card.channels)
-                )
+                return board, list(range(len(card.channels)))
+    return None
+
+
+def _example_settings(card: Card, amplifier: Amplifier | None) -> dict[str, object]:
+    """Empty unless the board is a Cyton with its own rate and scale."""
+    board, rows = (amplifier, _inputs(card, amplifier)) if amplifier else _usual_cyton(card) or (None, [])
+    if board:
+        names = dict(zip(rows, card.channels, strict=True))
+        wiring = ",".join(names.get(row, UNUSED) for row in range(max(rows) + 1))
+        _log.info("built for %s at %g Hz, with its inputs wired %s", board.name, card.rate_hz, wiring)
+    if isinstance(board, Cyton):
+        stock = amplifiers.get(board.name, gain=board.gain)
+        if (stock.rate_hz, stock.uv_per_count) == (board.rate_hz, board.uv_per_count):
             return {
-                "CYTON_DAISY": daisy,
-                "CYTON_INPUTS": "{" + ", ".join(str(int(row)) for row in rows) + "}",
+                "CYTON_DAISY": _CYTONS.index(board.name),
+                "CYTON_GAIN": board.gain,
+                "CYTON_SIGN": "(-1)" if board.invert else 1,
+                "CYTON_INPUTS": "{" + ", ".join(map(str, rows)) + "}",
             }
-    _log.info(
-        "the example is left out, since a Cyton cannot feed this model; --device cyton trains one that it can"
-    )
+    _log.info("the example is left out: it is for a model that a Cyton can feed, at its own rate and scale")
     return {}
 
 

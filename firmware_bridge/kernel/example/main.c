@@ -6,8 +6,6 @@
 #include "cyton.h"
 #include "icaedge_model.h"
 
-#define GAIN 24
-
 static icaedge_model model;
 static icaedge_engine engine;
 static int32_t arena[ICAEDGE_ARENA_WORDS], block[ICAEDGE_CHANNELS * ICAEDGE_HOP];
@@ -52,7 +50,7 @@ static void on_byte(uint8_t byte) {
     for (int channel = 0; channel < ICAEDGE_CHANNELS; channel++) {
         int32_t counts = board.counts[inputs[channel]];
         railed = railed || counts > CYTON_RAIL_COUNTS || counts < -CYTON_RAIL_COUNTS;
-        block[channel * ICAEDGE_HOP + filled] = cyton_microvolts(counts, GAIN);
+        block[channel * ICAEDGE_HOP + filled] = cyton_microvolts(ICAEDGE_CYTON_SIGN * counts, ICAEDGE_CYTON_GAIN);
     }
     if (++filled < ICAEDGE_HOP) return;
     bool valid = !railed && !has_frozen_channel();

@@ -56,6 +56,38 @@ def test_the_example_turns_frames_into_the_decisions_that_run_gives(cli, tmp_pat
     assert {line["state"] for line in lines if 6 < line["t"] < 8} == {"ok"}
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["eye-closure", "drowsiness"])
+def test_a_ready_model_is_built_for_the_wiring_as_run_builds_it(cli, tmp_path, name):
+    wiring = "O2,-,Fp1,Cz,-,-,-,-,O1,Fp2,Pz"
+    flags = "--device", "cyton-daisy", "--wiring", wiring, "--setting", "gain=8", "--setting", "invert=true"
+    done = cli("export-c", name, "--out", tmp_path / "c", *flags)
+    assert done.returncode == 0 and "125 Hz" in done.stderr and wiring in done.stderr
+    board = amplifiers.get("cyton-daisy", gain=8)
+    eeg = np.hstack([made_up_eeg(16, 10, board.rate_hz, alpha_uv) for alpha_uv in (0, 6, 25)])
+    (tmp_path / "capture").write_bytes(capture := board.encode(eeg))
+    ran = cli("run", name, "--capture", tmp_path / "capture", "--skip-check", "head,wiring", *flags)
+    expected, found = (
+        [list(line["p"].values()) for line in lines if line["p"]]
+        for lines in (map(json.loads, ran.stdout.splitlines()), build(tmp_path / "c")(capture))
+    )
+    assert len(found) > 40
+    np.testing.assert_allclose(found, expected, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("workload --device cyton", "does not resample"),
+        ("workload --wiring O1,O2", "lacks"),
+        ("eye-closure --device freeeeg32 --wiring A,B", "--wiring"),
+    ],
+)
+def test_an_amplifier_that_cannot_feed_the_model_is_refused(cli, tmp_path, arguments, cause):
+    refused = cli("export-c", *arguments.split(), "--out", tmp_path / "c")
+    assert refused.returncode == 2 and cause in refused.stderr and not (tmp_path / "c").exists()
+
+
 def test_an_export_replaces_an_untouched_export_and_nothing_else(cli, tmp_path):
     model = alpha_model(tmp_path / "m", rate_hz=160.0, device=None)
     for _ in range(2):
