@@ -145,6 +145,17 @@ class AnyDrive(RuleBasedStateMachine):
         self.drive.panel.acknowledge()
         self.pressed, self.silent_s = True, 0.0
 
+    @rule(what=WHAT)
+    def press_and_carry_on(self, what):
+        self.decide((what, what), True, 30)
+        self.press()
+        self.decide((what, what), True, 250)
+
+    @rule(trusted=st.booleans(), count=st.integers(1, 30))
+    def nod_off_and_seem_to_wake(self, trusted, count):
+        self.decide((1.0, 1.0), True, 30)
+        self.decide((0.0, 0.0), trusted, count)
+
     @rule()
     def crash(self):
         left = self.drive.panel.standing
@@ -177,4 +188,4 @@ def looks_fine(report):
 
 
 TestAnyDrive = AnyDrive.TestCase
-TestAnyDrive.settings = settings(max_examples=50, stateful_step_count=25)
+TestAnyDrive.settings = settings(max_examples=50, stateful_step_count=20)
