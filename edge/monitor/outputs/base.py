@@ -53,6 +53,10 @@ class Output:
     def send(self, report: Report) -> None:
         """Called for each decision."""
 
+    def gist(self, report: Report) -> object:
+        """All that `send` would act on, if that seldom changes: its thread then sleeps until it does."""
+        return None
+
     def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:
         """All of the amplifier's channels, after `lost_before` missing ones; None is a break of unknown length."""
 

@@ -98,6 +98,9 @@ class _Threaded(_Guarded):
         self._wake = threading.Event()
         self._closing = False
         self._busy_since: float | None = None
+        self._latest: Report | None = None
+        self._heard_at = time.monotonic()
+        self._gist: object = None
         self.thread = threading.Thread(target=self._run, name=f"{name} output", daemon=True)
         self.thread.start()
 
@@ -105,14 +108,18 @@ class _Threaded(_Guarded):
         self._setup = setup
 
     def send(self, report: Report) -> None:
-        self._waiting.append((self._setup, report))
-        self._wake.set()
+        self._latest, self._heard_at, gist = report, time.monotonic(), self.output.gist(report)
+        if gist is None or gist != self._gist or self._name in self._problems:
+            self._gist = gist
+            self._waiting.append((self._setup, report))
+            self._wake.set()
         busy_since = self._busy_since
         if busy_since is not None and time.monotonic() - busy_since > STALL_S:
             self._complain("it is blocked")
 
     def samples(self, samples_uv: np.ndarray, lost_before: int | None) -> None:
         self._chunks += 1
+        self._heard_at = time.monotonic()
         self._waiting.append((self._setup, _Samples(self._chunks, samples_uv, lost_before)))
         self._wake.set()
 
@@ -121,10 +128,12 @@ class _Threaded(_Guarded):
         self._wake.set()
 
     def _run(self) -> None:
-        begun, latest, chunk, last = None, None, 0, False
+        begun, chunk, last = None, 0, False
         while not last:
-            if not self._wake.wait(STALL_S):
-                self._waiting.appendleft((self._setup, breakdown(latest, "the monitor has stalled")))
+            heard_at = self._heard_at
+            if not self._wake.wait(heard_at + STALL_S - time.monotonic()) and heard_at == self._heard_at:
+                self._heard_at, self._gist = time.monotonic(), None
+                self._waiting.appendleft((self._setup, breakdown(self._latest, "the monitor has stalled")))
             self._wake.clear()
             last = self._closing
             while self._waiting:
@@ -134,7 +143,7 @@ class _Threaded(_Guarded):
                     super().begin(setup)
                     begun = setup
                 if isinstance(item, Report):
-                    super().send(latest := item)
+                    super().send(item)
                 else:  # a chunk that fell out of the backlog is a break
                     super().samples(item.samples_uv, item.lost_before if item.number == chunk + 1 else None)
                     chunk = item.number

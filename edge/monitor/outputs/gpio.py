@@ -58,6 +58,9 @@ class Gpio(Output):
                 self._button.when_pressed = lambda: controls.acknowledge()
             undo.pop_all()
 
+    def gist(self, report: Report) -> object:
+        return patterns(report), report.alarm, bool(report.advice)
+
     def send(self, report: Report) -> None:
         wanted = patterns(report)
         for device, pattern, before in zip((self._buzzer, self._led), wanted, self._playing, strict=True):

@@ -80,3 +80,17 @@ def test_a_hung_loop_takes_back_the_label_but_not_an_alarm(monkeypatch, last, le
     dispatcher.close()
     line = slow.calls[-1].line()
     assert line.items() >= {"t": last.decision.t, "state": "no_signal", "p": None, "alarm": level}.items()
+
+
+def test_an_output_sleeps_through_the_same_gist_but_not_through_a_stall_or_its_end(monkeypatch):
+    monkeypatch.setattr(dispatch, "STALL_S", 0.5)
+    slow = Slow()
+    slow.go.set()
+    slow.gist = lambda report: report.alarm
+    dispatcher = Dispatcher({"slow": slow}, {})
+    for report in (CALM, CALM, ALARM, ALARM, CALM):
+        dispatcher.send(report)
+    until(lambda: len(slow.calls) > 3)
+    dispatcher.send(CALM)
+    dispatcher.close()
+    assert [report.alarm for report in slow.calls] == ["none", "alarm", "none", "fault", "none"]
