@@ -85,7 +85,7 @@ IN_PROCESS: WeakValueDictionary[str, Socket] = WeakValueDictionary()
 
 def resolve(name: str) -> str:
     """The path of the port that the user calls `name`: `ttyUSB0` is `/dev/ttyUSB0`, unless it is here."""
-    if os.name != "posix" or os.path.lexists(name) or os.path.isabs(name):
+    if os.name != "posix" or os.path.lexists(name) or name.startswith(("/", ".")):
         return name
     # /dev/tty is the user's own terminal, and `tty` a likely name for a replay's link that is not there yet.
     if name != "tty":

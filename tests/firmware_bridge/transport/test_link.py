@@ -133,6 +133,7 @@ def test_missing_busy_and_forbidden_ports_each_have_their_remedy(tmp_path, monke
 def test_names_without_dev(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert [port.resolve(name) for name in ("null", "tty", "nothing")] == ["/dev/null", "tty", "nothing"]
+    assert port.resolve("./tty") == "./tty"
     (tmp_path / "null").touch()
     assert port.resolve("null") == "null"
 
