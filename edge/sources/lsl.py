@@ -29,12 +29,15 @@ _SEARCHES = 4  # of a second each, before a stream is taken to be absent
 _ANSWER_S = 3.0
 _PULL_SAMPLES = 4096
 _NUMBERED = re.compile(r"(eeg|exg|ch|chan|channel)?[\s_#-]*\d*", re.IGNORECASE)
+# Kept for the first connection, since another search would last long enough to count as silence.
+_described: dict[str, Any] = {}
 
 
 def describe(connection: Connection, card: Card | None, patient: bool) -> Amplifier:
     settings = build(Settings, connection.settings, str(connection.port))
     try:
-        return _Inlet(connection, _SEARCHES).amplifier
+        _described[connection.address] = found = find_stream(connection.address, "EEG", _SEARCHES)
+        return _Inlet(connection, found).amplifier
     except (PortMissing, Disconnected):
         if not patient:
             raise
@@ -58,10 +61,9 @@ def open_source(connection: Connection, amplifier: Amplifier, patient: bool) -> 
 class _Inlet:
     """A stream that has described itself, and sends nothing until it is read."""
 
-    def __init__(self, connection: Connection, searches: int) -> None:
+    def __init__(self, connection: Connection, found: Any) -> None:
         pylsl, name = library(), LSL + connection.address
         self.settings = build(Settings, connection.settings, name)
-        found = find_stream(connection.address, "EEG", searches)
         if found.channel_format() == pylsl.cf_string:
             raise InputError(f"{name} carries text, not EEG; for markers, see `icaedge record --markers`")
         # liblsl's own recovery would hide the gap, and misses a sender that has no source id.
@@ -98,7 +100,8 @@ class _LslFeed:
     remedy = "check that its sender is streaming"
 
     def __init__(self, connection: Connection, promised: Amplifier) -> None:
-        self._stream = stream = _Inlet(connection, 1)
+        found = _described.pop(connection.address, None) or find_stream(connection.address, "EEG")
+        self._stream = stream = _Inlet(connection, found)
         self._conformer = Conformer(stream.amplifier, promised)
         self._gap_finder = GapFinder(stream.amplifier.rate_hz)
         self._per_promised = stream.amplifier.rate_hz / promised.rate_hz

@@ -47,6 +47,7 @@ class ReconnectingSource(Source):
 
     def __init__(self, name: str, amplifier: Amplifier, connect: Callable[[], Feed], patient: bool) -> None:
         self.amplifier, self.name, self._connect = amplifier, name, connect
+        self._called = name if name == amplifier.name else f"the {amplifier.name} on {name}"
         self.problem: str | None = None
         self._feed: Feed | None = None
         self._opened, self._closing = threading.Event(), threading.Event()
@@ -75,12 +76,12 @@ class ReconnectingSource(Source):
             return []
         if not chunks:
             if time.monotonic() >= self._give_up_at:
-                self._reopen(f"the {self.amplifier.name} on {self.name} sends no samples; {feed.remedy}")
+                self._reopen(f"{self._called} sends no samples; {feed.remedy}")
             return chunks
         self._give_up_at = time.monotonic() + _REOPEN_AFTER_S
         if self._broken:
             if self._told:
-                log.info("the %s on %s is streaming", self.amplifier.name, self.name)
+                log.info("%s is streaming", self._called)
             chunks[0] = chunks[0]._replace(restarted=self._has_streamed)
             self._broken, self._failures, self.problem, self._told = False, 0, None, None
         self._has_streamed = True

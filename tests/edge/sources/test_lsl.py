@@ -124,10 +124,12 @@ def test_a_monitor_that_starts_first_fits_itself_to_the_stream_and_sends_its_dec
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "car", timeout=30)[0])
         inlet.open_stream(30)
         send(stream, samples.astype(float), 256)
-        assert any(line["state"] == "ok" for line in printed)
-        while (heard := json.loads(inlet.pull_sample(30)[0][0]))["state"] != "ok":
-            pass
-        assert heard["label"] == "alert" and inlet.info().type() == "Markers"
+        heard = next(
+            line
+            for line in iter(lambda: json.loads(inlet.pull_sample(30)[0][0]), None)
+            if line["state"] == "ok"
+        )
+        assert next(line for line in printed if line["t"] == heard["t"] and line["state"] == "ok") == heard
 
 
 def test_liblsl_is_not_loaded_unless_a_stream_is_asked_for():
