@@ -19,9 +19,8 @@ from trainer.methods.ensemble.features import FeatureExtractor
 
 logger = logging.getLogger(__name__)
 
-CACHE_VERSION = 3  # part of the key, so that another version's files are never opened
+CACHE_VERSION = 4  # part of the key, so that another version's files are never opened
 ICA_BLOCKS = 1000  # a little over four minutes, drawn from all of a person's recordings
-ICA_ITERATIONS = 100  # rhythms settle early; what turns after that is background, which matches no template
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,5 +60,5 @@ def _unmix(sessions: Sequence[Session], extractor: FeatureExtractor, ica: str, s
         drawn.append(blocks[np.linspace(0, len(blocks) - 1, count).astype(int)])
     blocks = np.concatenate(drawn)
     samples = np.hstack(list(blocks[artefact_free(blocks)]))
-    unmixing = fit_ica(samples, ica, seed, n_components=MAX_COMPONENTS, max_iter=ICA_ITERATIONS)
+    unmixing = fit_ica(samples, ica, seed, n_components=MAX_COMPONENTS)
     return PersonComponents(unmixing.filters, unmixing.maps, np.cov(samples), unmixing.converged)

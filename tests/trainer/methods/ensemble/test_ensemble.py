@@ -16,6 +16,7 @@ from tests import simulated_drivers as drivers
 from trainer.compare import paper_variants
 from trainer.data.dataset import Dataset, Session, hold
 from trainer.data.loading import load_dataset
+from trainer.ica.unmixing import ALGORITHMS
 from trainer.methods.ensemble import Ensemble, people, windows
 from trainer.methods.ensemble.features import FeatureExtractor
 from trainer.methods.ensemble.filters import to_channels
@@ -114,7 +115,7 @@ def test_under_the_papers_rule_every_matching_component_votes(dataset):
 
 def test_ica_that_does_not_converge_is_reported_also_from_the_cache(dataset, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(people, "ICA_ITERATIONS", 1)
+    monkeypatch.setitem(ALGORITHMS, "fastica-tanh", replace(ALGORITHMS["fastica-tanh"], max_iter=1))
     for _ in range(2):
         method = fit(dataset, ica="fastica", tangent=False, artefacts=False)
         assert not method.converged_
