@@ -70,14 +70,20 @@ def test_a_deployed_copy_is_built_for_the_amplifier_too_and_a_trained_model_is_n
     assert load("workload", muse).card == load("workload").card
 
 
-def test_a_profile_of_the_released_model_runs_that_model(caplog):
-    released = load(ready_folder() / "released" / "eye-closure")
-    assert released.digest.startswith("900dc5735a0d")  # as stored profiles name it
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [("eye-closure", "900dc5735a0d"), ("workload", "672095019c1b"), ("drowsiness-simulated", "1d00da550bea")],
+)
+def test_a_profile_of_the_released_model_runs_that_model(name, digest, caplog):
+    released = load(ready_folder() / "released" / name)
+    assert released.digest.startswith(digest)  # as stored profiles name it
     bias = released.pipeline.stage("reducer").bias
-    profile, eeg = Profile(released.digest, {"reducer.bias": bias + 0.5}), made_up_eeg(8, 4)
+    profile, eeg = (
+        Profile(released.digest, {"reducer.bias": bias + 0.5}),
+        made_up_eeg(len(released.card.channels), 8),
+    )
     found, expected = (
-        model.stream(profile=profile, skip_check="head,wiring").push(eeg)
-        for model in (load("eye-closure"), released)
+        model.stream(profile=profile, skip_check="head,wiring").push(eeg) for model in (load(name), released)
     )
     assert found == expected and found[-1].p and "calibrate again" in caplog.text
     with pytest.raises(InputError, match="another model"):

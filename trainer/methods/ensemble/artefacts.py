@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-SIZES = (0.2, 2.0)  # root mean square within the band, against the EEG's own; larger ones are withheld
+SIZES = (0.2, 4.0)  # root mean square within the band, against the EEG's own: about what the checks let by
 MUSCLE_FROM_HZ = (12.0, 25.0)
 MOVEMENT_UP_TO_HZ = (2.0, 25.0)  # from a nod to the vibration of a car
 MOST_LOST = 0.25  # of the channels; beyond that there is no decision

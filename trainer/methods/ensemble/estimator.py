@@ -142,19 +142,21 @@ class Ensemble(Method):
         anyone = np.broadcast_to(filled(None), features[0].shape)
         examples = Examples(features, windows.subsets(), labels, windows.groups, anyone)
         level = filled(None) & (np.arange(anyone.shape[1]) < len(spatial.filters) * bins)
+        gain = self.relative * level / level.sum()
         fit = partial(
             fit_classifiers,
             members=self._members(spatial, bins, rhythms),
             dimensions=self.dimensions or len(self.classes_) - 1,
-            gain=self.relative * level / level.sum(),
             hard=self.vote == "hard",
             vigilance=bool(physiology),
         )
-        pooled, calibrated = fit(examples), None
+        pooled, calibrated = fit(examples, gain=gain), None
         kept = subtract_baselines(personal, windows, present[resting])
         if len(np.unique(labels[kept])) == len(self.classes_):
             own = np.array([filled(person) for person in windows.people])
-            calibrated = fit(replace(examples, features=personal, filled=own).where(kept))
+            # The level rises with drowsiness, and a baseline has already taken out the skull and the amplifier.
+            gain = np.zeros_like(gain) if physiology else gain
+            calibrated = fit(replace(examples, features=personal, filled=own).where(kept), gain=gain)
 
         names = [*spatial.row_names, *(f"{name} covariance" for name in rhythms)]
         self.members_ = (*names, "vigilance") if physiology else tuple(names)

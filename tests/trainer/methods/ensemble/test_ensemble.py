@@ -212,3 +212,13 @@ def test_mental_arithmetic_is_recognised_in_people_left_out(data):
     people = [scores(predict(fit(train).pipeline_, real, held)) for train, held in leave_one_out(real)]
     accuracy, auc = np.mean(people, axis=0)
     assert accuracy > 0.65 and auc > 0.8
+
+
+@pytest.mark.slow
+def test_real_drivers_left_out_are_ranked_by_drowsiness(data):
+    real = load_dataset(sorted(data.glob("drowsy/cao-epochs/*.npz")), Recipe(subject=r"(s\d\d)_"))
+    aucs = []
+    for train, drives in leave_one_out(real):
+        pipeline = fit(train).pipeline_
+        aucs += [scores(predict(pipeline, real, [one]))[1] for one in drives if len(set(one.labels)) > 1]
+    assert len(aucs) == 8 and np.mean(aucs) > 0.5  # the learned members alone are far below
