@@ -76,9 +76,14 @@ class Repairer:
             spectra = np.array(self._spectra)
             spectra /= np.sqrt((spectra**2).sum(axis=2).mean(axis=1))[:, None, None] + 1e-9
             covariance = covariance + np.tensordot(spectra, spectra, axes=([0, 2], [0, 2]))
-        among = covariance[np.ix_(self._good, self._good)]
-        among += _RIDGE * np.diag(among.diagonal())
-        self._weights = np.linalg.solve(among, covariance[np.ix_(self._good, lost)]).T
+        self._weights = rebuilding_weights(covariance, lost, self._good)
+
+
+def rebuilding_weights(covariance: np.ndarray, lost: Sequence[int], good: Sequence[int]) -> np.ndarray:
+    """(lost, good): the ridge regression of the lost channels on the good ones."""
+    among = covariance[np.ix_(good, good)]
+    among += _RIDGE * np.diag(among.diagonal())
+    return np.linalg.lstsq(among, covariance[np.ix_(good, lost)], rcond=None)[0].T
 
 
 @cache

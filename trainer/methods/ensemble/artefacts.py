@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.frontend.judge import LOST_SHARE
+from edge.frontend.repair import rebuilding_weights
+
 SIZES = (0.2, 4.0)  # root mean square within the band, against the EEG's own: about what the checks let by
 MUSCLE_FROM_HZ = (12.0, 25.0)
 MOVEMENT_UP_TO_HZ = (2.0, 25.0)  # from a nod to the vibration of a car
-MOST_LOST = 0.25  # of the channels; beyond that there is no decision
-_RIDGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Artefacts:
     def added_to(self, windows_uv: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Band-passed (windows, channels, samples), each with muscle, movement or rebuilt channels."""
         covariance = np.einsum("wcs,wds->cd", windows_uv, windows_uv, optimize=True)
-        most_lost = int(MOST_LOST * len(covariance))
+        most_lost = int(LOST_SHARE * len(covariance))
         spoiled = windows_uv.copy()
         for window in spoiled:
             match random.integers(3 if most_lost else 2):
@@ -32,8 +33,9 @@ class Artefacts:
                 case 1:
                     window += self._noise(window.shape, MOVEMENT_UP_TO_HZ, random.uniform(2, 4), random)
                 case _:
-                    lost = random.permutation(len(window)) <= random.integers(most_lost)
-                    window[lost] = _regression(covariance, lost) @ window[~lost]
+                    drawn = random.permutation(len(window)) <= random.integers(most_lost)
+                    lost, good = np.flatnonzero(drawn).tolist(), np.flatnonzero(~drawn).tolist()
+                    window[lost] = rebuilding_weights(covariance, lost, good) @ window[good]
         return spoiled
 
     def _noise(
@@ -51,10 +53,3 @@ class Artefacts:
         noise = np.fft.irfft(np.fft.rfft(white) * response, samples)
         noise *= random.lognormal(0, random.uniform() ** 2, (channels, 1))
         return noise * self.eeg_uv * random.uniform(*SIZES) / (noise.std() or 1.0)
-
-
-def _regression(covariance: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """(lost, kept): the lost channels from the others, as the front end rebuilds them."""
-    among = covariance[np.ix_(~lost, ~lost)]
-    among += _RIDGE * np.diag(among.diagonal())
-    return np.linalg.lstsq(among, covariance[np.ix_(~lost, lost)], rcond=None)[0].T
