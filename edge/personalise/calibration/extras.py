@@ -1,14 +1,10 @@
 """The names that an ensemble's training, calibration and adaptation share. Stored files hold them."""
 
 # Stages, and the arrays of them that a profile replaces
-BAND, SOURCES, REDUCER, LONG_MEAN, VOTE = "band", "sources", "reducer", "long", "vote"
+BAND, SOURCES, REDUCER, LONG_MEAN, SVM, VOTE = "band", "sources", "reducer", "long", "svm", "vote"
 MEMBERS = "members"  # the stage that gives each member's probabilities; among the extras, their names
-FILTERS, WEIGHTS, BIAS, SHARES = (
-    f"{SOURCES}.matrix",
-    f"{REDUCER}.weights",
-    f"{REDUCER}.bias",
-    f"{VOTE}.weights",
-)
+FILTERS, SHARES = f"{SOURCES}.matrix", f"{VOTE}.weights"
+WEIGHTS, BIAS = f"{REDUCER}.weights", f"{REDUCER}.bias"
 # A model's extras
 RESTING_CLASS = "resting_class"  # (1,) the class in which a wearer is calibrated
 TEMPLATES = "templates"  # (spectral members, channels); absent when the members are channels

@@ -105,7 +105,7 @@ def fit_classifiers(
     matrix -= gain[:, None, None] * matrix.sum(axis=0)
     reducer = Affine.dense(matrix.reshape(len(gain), -1), bias.ravel(), len(bias), name=keys.REDUCER)
     arrays = {field: np.concatenate([getattr(one, field) for one in machines]) for field in KernelSum.ARRAYS}
-    svm = KernelSum(**arrays, normalise=True, name="svm")
+    svm = KernelSum(**arrays, normalise=True, name=keys.SVM)
     vote = Vote(np.divide(votes, sum(votes)), hard, name=keys.VOTE)
     centroids = np.tensordot(class_centres(examples.features[0], examples.labels), matrix, 1) + bias
     return MemberClassifiers(reducer, svm, vote, np.array(accuracies), centroids)
