@@ -17,7 +17,7 @@ from scipy.special import softmax
 from benchmarks.data import folder
 from trainer.data.dataset import Dataset
 from trainer.data.loading import load_dataset
-from trainer.methods.baselines import Baseline
+from trainer.methods.baselines import LibraryMethod
 from trainer.methods.variants import Variant, parse_variant
 from trainer.recipes.recipe import Recipe
 from trainer.validation.folds import pooled, run_fold
@@ -30,7 +30,7 @@ BLOCK_S = 16
 TRIALS = 40
 
 
-class NearestMean(Baseline):
+class NearestMean(LibraryMethod):
     """The class whose mean log powers are nearest: quick enough for hundreds of draws."""
 
     def _classify(self, windows: np.ndarray, labels: np.ndarray) -> "NearestMean":
@@ -46,7 +46,7 @@ class NearestMean(Baseline):
 class Quick(Variant):
     kind = NearestMean
 
-    def fit(self, dataset: Dataset) -> Baseline:
+    def fit(self, dataset: Dataset) -> LibraryMethod:
         return NearestMean(rate_hz=dataset.rate_hz, channels=dataset.channels).fit_dataset(dataset)
 
 

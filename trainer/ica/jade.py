@@ -9,7 +9,27 @@ BLOCK = 1024  # samples whose pairwise products are held at once
 
 
 def jade(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
-    """Unmix white (components, samples) data; nothing is random."""
+    """Jointly diagonalise the most significant eigenmatrices of the fourth-order cumulants.
+
+    Parameters
+    ----------
+    white : (components, samples)
+        Centred, with unit covariance.
+    seed : int
+        Unused: nothing is random.
+    max_iter : int
+        The most sweeps of Jacobi rotations.
+
+    Returns
+    -------
+    matrix : (components, components)
+        The sources are ``matrix @ white``.
+    converged : bool
+
+    References
+    ----------
+    Cardoso and Souloumiac (1993). Blind beamforming for non-Gaussian signals. IEE Proceedings F 140(6).
+    """
     return diagonalise(eigenmatrices(white), max_iter)
 
 

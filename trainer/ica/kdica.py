@@ -10,7 +10,27 @@ LARGEST_EXPONENT = 600.0  # exp() of it, summed over the samples, stays finite
 
 
 def kdica(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
-    """Refine FastICA's answer on white (components, samples) data."""
+    """Minimise mutual information by L-BFGS, with a Laplacian-kernel density for each source.
+
+    Parameters
+    ----------
+    white : (components, samples)
+        Centred, with unit covariance.
+    seed : int
+        Of the FastICA that gives the start.
+    max_iter : int
+        The most iterations.
+
+    Returns
+    -------
+    matrix : (components, components)
+        The sources are ``matrix @ white``.
+    converged : bool
+
+    References
+    ----------
+    Chen (2006). Fast kernel density independent component analysis. Proc. ICA 2006.
+    """
     start, _ = fastica(white, seed, 200, contrast="logcosh")
     result = minimize(
         mutual_information,

@@ -1,7 +1,4 @@
-"""The algorithms that picard, MNE and scikit-learn provide.
-
-Each takes white (components, samples) data and returns the unmixing matrix and whether it converged.
-"""
+"""The algorithms that picard, MNE and scikit-learn provide."""
 
 import warnings
 
@@ -14,7 +11,27 @@ INFOMAX_TOLERANCE = 0.03
 
 
 def picard(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
-    """Picard-O, extended to sub-Gaussian sources (Ablin, Cardoso and Gramfort 2018)."""
+    """Picard-O from python-picard, extended to sub-Gaussian sources.
+
+    Parameters
+    ----------
+    white : (components, samples)
+        Centred, with unit covariance.
+    seed : int
+        Of the first rotation.
+    max_iter : int
+        The most iterations.
+
+    Returns
+    -------
+    matrix : (components, components)
+        The sources are ``matrix @ white``.
+    converged : bool
+
+    References
+    ----------
+    Ablin, Cardoso and Gramfort (2018). Faster ICA under orthogonal constraint. Proc. IEEE ICASSP.
+    """
     import picard as library
 
     with warnings.catch_warnings():
@@ -26,7 +43,28 @@ def picard(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, boo
 
 
 def infomax(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
-    """Extended Infomax (Lee, Girolami and Sejnowski 1999)."""
+    """Extended Infomax from MNE.
+
+    Parameters
+    ----------
+    white : (components, samples)
+        Centred, with unit covariance.
+    seed : int
+        Of the order in which samples are visited.
+    max_iter : int
+        The most passes over the samples.
+
+    Returns
+    -------
+    matrix : (components, components)
+        The sources are ``matrix @ white``.
+    converged : bool
+
+    References
+    ----------
+    Lee, Girolami and Sejnowski (1999). Independent component analysis using an extended infomax algorithm for
+    mixed subgaussian and supergaussian sources. Neural Computation 11(2).
+    """
     from mne import use_log_level
     from mne.preprocessing import infomax as library
 
@@ -51,7 +89,30 @@ def infomax(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bo
 
 
 def fastica(white: np.ndarray, seed: int, max_iter: int, *, contrast: str) -> tuple[np.ndarray, bool]:
-    """Symmetric FastICA (Hyvärinen 1999); `contrast` is scikit-learn's name for the non-linearity."""
+    """Symmetric FastICA from scikit-learn.
+
+    Parameters
+    ----------
+    white : (components, samples)
+        Centred, with unit covariance.
+    seed : int
+        Of the first matrix.
+    max_iter : int
+        The most iterations.
+    contrast : {"cube", "exp", "logcosh"}
+        The non-linearity: pow3, gauss and tanh in the paper's software.
+
+    Returns
+    -------
+    matrix : (components, components)
+        The sources are ``matrix @ white``.
+    converged : bool
+
+    References
+    ----------
+    Hyvärinen (1999). Fast and robust fixed-point algorithms for independent component analysis.
+    IEEE Trans. Neural Networks 10(3).
+    """
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 

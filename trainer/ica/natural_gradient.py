@@ -6,9 +6,29 @@ TOLERANCE = 2e-3
 
 
 def natural_gradient(white: np.ndarray, seed: int, max_iter: int) -> tuple[np.ndarray, bool]:
-    """W <- W + step (I - tanh(y) y') W from the identity, so the seed plays no part.
+    """Repeat ``W += step * (I - tanh(y) y') W``, with ``y = W x``. For super-Gaussian sources.
 
     The step grows while the likelihood rises and is halved when it would fall.
+
+    Parameters
+    ----------
+    white : (components, samples)
+        Centred, with unit covariance.
+    seed : int
+        Unused: the start is the identity.
+    max_iter : int
+        The most iterations.
+
+    Returns
+    -------
+    matrix : (components, components)
+        The sources are ``matrix @ white``.
+    converged : bool
+
+    References
+    ----------
+    Amari, Cichocki and Yang (1996). A new learning algorithm for blind signal separation. Advances in Neural
+    Information Processing Systems 8.
     """
     identity = np.eye(len(white))
     matrix, sources, step = identity, white, 0.5

@@ -73,11 +73,26 @@ def fit_ica(
     max_samples: int = MAX_SAMPLES,
     max_iter: int | None = None,
 ) -> Unmixing:
-    """Unmix (channels, samples) or (epochs, channels, samples), which should be high-passed already.
+    """Unmix a signal into as many components as its rank and its length allow.
 
-    There are as many components as the data's rank, or the `n_components` strongest principal directions.
-    An algorithm that ignores time sees a seeded draw of `max_samples`. With "none" the components are the
-    channels themselves, whatever `n_components` is.
+    Parameters
+    ----------
+    samples : (channels, samples) or (epochs, channels, samples)
+        In µV, and high-passed already.
+    algorithm : str
+        A name in `ALGORITHMS`. With "none" the components are the channels, whatever `n_components` is.
+    seed : int
+        One seed gives one result.
+    n_components : int, optional
+        Unmix at most this many of the strongest principal directions.
+    max_samples : int
+        An algorithm that ignores time sees a seeded draw of this many.
+    max_iter : int, optional
+        In place of the algorithm's own limit.
+
+    Returns
+    -------
+    Unmixing
     """
     name = check_algorithm(algorithm)
     stretches = samples[None] if samples.ndim == 2 else samples

@@ -14,11 +14,11 @@ from trainer.methods.estimation.sensorimotor import sensorimotor_channels
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Baseline(Method):
+class LibraryMethod(Method):
     """A library's classifier on the same causally filtered windows as the methods see."""
 
     ica: str = "none"
-    sensorimotor: bool = False  # keep to the FC, C and CP rows
+    sensorimotor: bool = False
 
     exportable: ClassVar[bool] = False
 
@@ -40,8 +40,26 @@ class Baseline(Method):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class CspLda(Baseline):
-    """MNE's common spatial patterns, log-variance and shrinkage LDA."""
+class CspLda(LibraryMethod):
+    """MNE's common spatial patterns, log-variance and shrinkage LDA. For comparison; it is not exported.
+
+    Parameters
+    ----------
+    filters : int, default 6
+        How many spatial patterns are kept.
+    sensorimotor : bool, default False
+        Keep to the FC, C and CP rows.
+
+    Attributes
+    ----------
+    classifier_ : sklearn.pipeline.Pipeline
+        The library's estimators, which take band-passed windows.
+
+    References
+    ----------
+    Ramoser, Müller-Gerking and Pfurtscheller (2000). Optimal spatial filtering of single trial EEG during
+    imagined hand movement. IEEE Trans. Rehabil. Eng. 8(4).
+    """
 
     filters: int = 6
 
@@ -58,8 +76,24 @@ class CspLda(Baseline):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class TangentLogistic(Baseline):
-    """pyRiemann's OAS covariances and tangent space, and logistic regression."""
+class TangentLogistic(LibraryMethod):
+    """pyRiemann's OAS covariances and tangent space, and logistic regression. For comparison; it is not exported.
+
+    Parameters
+    ----------
+    sensorimotor : bool, default False
+        Keep to the FC, C and CP rows.
+
+    Attributes
+    ----------
+    classifier_ : sklearn.pipeline.Pipeline
+        The library's estimators, which take band-passed windows.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification by
+    Riemannian geometry. IEEE Trans. Biomed. Eng. 59(4).
+    """
 
     def _classify(self, windows: np.ndarray, labels: np.ndarray) -> Any:
         from pyriemann.estimation import Covariances

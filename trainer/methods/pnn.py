@@ -30,9 +30,32 @@ SITES = ("C3", "C4", "P3", "P4", "O1", "O2")  # the paper's
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PNN(ChannelSubsetMethod):
-    """One Gaussian unit for each training pattern. With `ica="none"` the eye step is left out too.
+    """One Gaussian unit for each training pattern of LPC spectra, so that it can be taught on the device.
 
-    `electrodes="auto"` means the paper's six, or the nearest.
+    Parameters
+    ----------
+    ica : str, default "natural-gradient"
+        With "none", the PCA step against the eyes is left out too.
+    electrodes : str or sequence of str
+        Here "auto" means the paper's C3, C4, P3, P4, O1 and O2, or the nearest.
+    order : int, default 10
+        Of the LPC fit, from 2 to 16.
+    frames : int, default 16
+        The most spectra of each component in a pattern.
+    patterns : int, default 128
+        The most training patterns that are kept.
+
+    Attributes
+    ----------
+    channels_ : tuple of str
+        The model's inputs, which include any eye electrodes.
+    components_ : Components
+        Their filters and scalp maps.
+
+    References
+    ----------
+    Hoya et al. (2003). Classification of single trial EEG signals by a combined principal + independent
+    component analysis and probabilistic neural network approach. Proc. ICA 2003.
     """
 
     band: tuple[float, float] = (1.0, 30.0)

@@ -22,7 +22,25 @@ TUNING_WINDOWS = 600
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class SpectrumSVM(ChannelSubsetMethod):
-    """`feature` is "spectrum", "slow" or "both". Spectra are of ICA components, or of electrodes with "none"."""
+    """Standardised spectra or slow potentials into an RBF SVM, whose width and cost the inner folds choose.
+
+    Parameters
+    ----------
+    feature : {"spectrum", "slow", "both"}
+        The log Welch spectrum across `band`; the last 0.25 s below 7 Hz, less the window's mean; or both.
+    ica : str, default "fastica-tanh"
+        Gives the components whose spectra are taken. With "none" they are the electrodes.
+
+    Attributes
+    ----------
+    components_ : Components
+        The filters and scalp maps of the components that differ most between the classes.
+
+    References
+    ----------
+    Chiappa and Barber (2006). EEG classification using generative independent component analysis.
+    Neurocomputing 69(7-9).
+    """
 
     ica: str = "fastica-tanh"
     feature: str = "spectrum"

@@ -1,5 +1,8 @@
 """What scikit-learn expects of an estimator, for every task method."""
 
+import inspect
+import re
+
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -8,6 +11,7 @@ from sklearn.model_selection import cross_val_score
 import icaedge
 from edge.stages.pipeline_file import write_pipeline
 from tests.trainer.methods.motor_trials import motor_trials
+from trainer.ica import ALGORITHMS
 from trainer.methods import METHODS, method_class
 
 CHANNELS = ("C3", "C4", "P3", "P4")
@@ -48,3 +52,18 @@ def test_labels_and_groups_must_match_the_epochs(name):
 def test_a_setting_that_a_method_fixes_is_refused_like_an_unknown_one():
     with pytest.raises(icaedge.InputError, match="setting of mgica"):
         make("mgica", matrix="shared")
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_help_names_each_method_with_its_settings_and_its_class_describes_them(name):
+    overview, own = inspect.getdoc(icaedge.estimator), inspect.getdoc(method_class(name))
+    shared = set(re.findall(r"^(\w+) : ", overview, re.MULTILINE))
+    entry = re.search(rf'- "{name}"(.*?)\.\n(?!      )', overview, re.DOTALL)[1]
+    listed = set(re.findall(r"\w+", entry.partition(":")[2]))
+    assert listed == make(name).get_params().keys() - shared
+    assert listed <= set(", ".join(re.findall(r"^(\w.*?) : ", own, re.MULTILINE)).split(", "))
+    assert all(f"{section}\n---" in own for section in ("Parameters", "Attributes", "References"))
+
+
+def test_help_names_each_ica_algorithm():
+    assert all(f'"{name}"' in inspect.getdoc(icaedge.estimator) for name in ALGORITHMS)

@@ -27,14 +27,32 @@ FOLDS = 5
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Auto(Method):
-    """One member for each band and set of channels; for left and right hands, as many again from the prior.
+    """An average of tangent-space classifiers, one for each band and set of channels: the default for tasks.
 
-    Choosing among classifiers on a few dozen trials is mostly noise, so they are averaged.
+    Choosing among classifiers on a few dozen trials is mostly noise, so they are averaged. For left and right
+    hands, as many again come from a prior that was learned from other people.
+
+    Parameters
+    ----------
+    filters : int, default 8
+        Spatial filters for each classifier, and for each class if there are more than two.
+    prior : {"shipped", "none"} or path
+        The other people's data.
+
+    Attributes
+    ----------
+    prior_people_ : tuple of str
+        Those whom the model borrows from; empty if it does not.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification by
+    Riemannian geometry. IEEE Trans. Biomed. Eng. 59(4).
     """
 
     ica: str = "none"
-    filters: int = 8  # for each member, and for each class if there are more than two
-    prior: str = "shipped"  # or "none", or a file
+    filters: int = 8
+    prior: str = "shipped"
 
     most_windows: ClassVar[int | None] = 2000
 

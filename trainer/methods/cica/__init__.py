@@ -56,7 +56,7 @@ class ConstrainedICA(ChannelSubsetMethod):
     choose_band : bool
         Whether r² chooses the rhythm within `band` (Hz), or `band` is the rhythm.
     folds : int
-        The most inner folds. The other settings are those of `ChannelSubsetMethod` and `Method`.
+        The most inner folds.
 
     Attributes
     ----------

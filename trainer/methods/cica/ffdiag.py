@@ -1,4 +1,4 @@
-"""Non-orthogonal joint diagonalisation by least squares (Ziehe et al., LSDIAG or FFDIAG)."""
+"""Non-orthogonal joint diagonalisation by least squares (LSDIAG or FFDIAG; Ziehe et al. 2003, 2004)."""
 
 import numpy as np
 
@@ -7,9 +7,26 @@ RIDGE = 1e-9  # two rows with the same profile over the stack leave their pair's
 
 
 def ffdiag(stack: np.ndarray, max_iter: int = 1000, tolerance: float = 1e-4) -> tuple[np.ndarray, bool]:
-    """W that makes every `W @ stack[k] @ W.T` as diagonal as it can, and whether it settled.
+    """Find the W that makes every ``W @ stack[k] @ W.T`` as diagonal as it can.
 
-    The matrices (k, n, n) are symmetric, and need be neither positive nor whitened.
+    Parameters
+    ----------
+    stack : (matrices, n, n)
+        Symmetric; they need be neither positive nor whitened.
+    max_iter : int
+        The most updates ``W = (I + V) W``.
+    tolerance : float
+        The size of V at which W has settled.
+
+    Returns
+    -------
+    matrix : (n, n)
+    converged : bool
+
+    References
+    ----------
+    Ziehe, Laskov, Nolte and Müller (2004). A fast algorithm for joint diagonalization with non-orthogonal
+    transformations and its application to blind source separation. J. Machine Learning Research 5.
     """
     identity = np.eye(stack.shape[1])
     unmixing, pace, before = identity, 1.0, np.zeros_like(identity)

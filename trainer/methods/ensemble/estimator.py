@@ -56,7 +56,7 @@ class Ensemble(Method):
     artefacts : bool, optional
         Also train on copies with muscle, movement and rebuilt channels. By default for states.
     relative : bool, default True
-        Let the learned members ignore the overall amplitude.
+        Let the learned members ignore the overall amplitude. Beside vigilance, calibration gives it back to them.
     reducer : {"lda", "nwfe", "pca", "sfs"}
         How a spectrum becomes a score; NWFE is that of [2]_.
     dimensions : int, optional

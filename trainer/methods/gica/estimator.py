@@ -30,10 +30,29 @@ CALIBRATION_ITERATIONS = 50  # enough for a shared matrix whose scores only set 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class GenerativeICA(ChannelSubsetMethod):
-    """Chiappa and Barber's classifier. `matrix` is "shared" by the classes, or "per-class".
+    """Each class is a model of independent sources, and a window goes to the one that makes it most likely.
 
-    The method is its own ICA, started from the principal components. An algorithm in `ica` gives it another
-    start, and "none" takes the electrodes themselves for the sources.
+    A source has the density ``alpha / (2 s Gamma(1 / alpha)) exp(-abs(h / s) ** alpha)``.
+
+    Parameters
+    ----------
+    matrix : {"shared", "per-class"}
+        Whether the classes share one unmixing matrix, and differ only in each source's alpha and s.
+    ica : str, default "generative"
+        Where the fit starts: at the principal components, or at those of the algorithm named. With "none" the
+        electrodes are the sources.
+
+    Attributes
+    ----------
+    classifier_ : list of Mixture
+        For each class, its matrix and the shape of each source.
+    setting_ : int
+        The iterations that the inner folds chose for a matrix of each class.
+
+    References
+    ----------
+    Chiappa and Barber (2006). EEG classification using generative independent component analysis.
+    Neurocomputing 69(7-9).
     """
 
     ica: str = "generative"

@@ -83,7 +83,7 @@ def fit_lbfgs(
 ) -> tuple[list[list[SourceModel]], bool]:
     """Fit one matrix to all groups by L-BFGS, with alphas and scales for each; without `unmix`, only those.
 
-    Returns each group's model after each of the rising iteration counts in `stops`, and whether the climb
+    Returns each group's model after each of the rising iteration counts in `stops`, and whether the fit
     converged. One that ends early stays where it ended.
     """
     path = [np.concatenate([start.matrix.ravel(), np.tile(start.alpha, len(groups))])]

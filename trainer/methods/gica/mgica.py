@@ -14,7 +14,27 @@ WINDOWS_A_MEMBER = 5  # larger mixtures than this allows are not tried
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class MixtureICA(GenerativeICA):
-    """Each class has `members` models, one of which makes each window; 0 lets the inner folds choose 2 to 5."""
+    """Each class is a mixture of generative ICA models, one of which makes each window. Fitted by EM.
+
+    Parameters
+    ----------
+    members : int, default 0
+        Models for each class, up to 8. With 0 the inner folds choose from 2 to 5.
+    ica : str, default "generative"
+        Where the fit starts, as for gica.
+
+    Attributes
+    ----------
+    classifier_ : list of Mixture
+        For each class, its models and their prior probabilities.
+    setting_ : (int, int)
+        The members and the rounds of EM that the inner folds chose.
+
+    References
+    ----------
+    Chiappa and Barber (2006). EEG classification using generative independent component analysis.
+    Neurocomputing 69(7-9).
+    """
 
     members: int = 0
     matrix: str = field(default="per-class", init=False)

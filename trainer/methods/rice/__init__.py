@@ -1,6 +1,6 @@
 """Recursive independent-component elimination: the features of the few components that matter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -41,7 +41,7 @@ class RecursiveElimination(ChannelSubsetMethod):
     standard_errors : float
         The fewest components are kept whose cross-validated error is this close to the least.
     folds : int
-        The most inner folds. The other settings are those of `ChannelSubsetMethod` and `Method`.
+        The most inner folds.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class RecursiveElimination(ChannelSubsetMethod):
 
     References
     ----------
-    Hill, Schröder, Lal and Schölkopf. Comparative evaluation of independent components analysis
+    Hill, Schröder, Lal and Schölkopf (2005). Comparative evaluation of independent components analysis
     algorithms for isolating target-relevant information in brain-signal classification.
     """
 
@@ -81,13 +81,14 @@ class RecursiveElimination(ChannelSubsetMethod):
             For each number of best components, (epochs, classes) probabilities that are not calibrated.
         """
         every, epochs_uv = self._every, self._checked(X)[:, : len(self.channels_)]
-        filters = every.filters if self._cleaner is None else every.filters @ self._cleaner
-        features = (self._values(filters, epochs_uv) - every.mean) / every.scale
+        features = (self._values(every.filters, epochs_uv) - every.mean) / every.scale
         return {count: softmax(s, axis=1) for count, s in self._elimination.scores(features).items()}
 
     def _fit_recordings(self, training: Training) -> list[Stage]:
-        self._cleaner = training.cleaner
-        return super()._fit_recordings(training)
+        stages = super()._fit_recordings(training)
+        if training.cleaner is not None:  # `eliminations` is given epochs as they were recorded
+            self._every: _Standardised = replace(self._every, filters=self._every.filters @ training.cleaner)
+        return stages
 
     def _fit(self, epochs_uv: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> list[Stage]:
         choose(self.feature, ("ar", "log-power"), "rice feature")
