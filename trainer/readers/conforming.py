@@ -15,7 +15,7 @@ from trainer.readers.limits import check_size
 from trainer.readers.montage import is_unplaced
 from trainer.readers.recording import Recording
 from trainer.readers.resampling import rate_ratio, resample, resampled_length
-from trainer.readers.screening import as_mask, dead_channels, runs, unusable
+from trainer.readers.screening import WORST_SHARE, as_mask, dead_channels, runs, unusable
 from trainer.readers.timeline import BRIDGED_SAMPLES, into_stretches, is_bad_span
 
 _RARE_SHARE = 0.1  # of the seconds: missing samples and spikes that are rarer than this are simply cut out
@@ -38,7 +38,7 @@ def conform(
     Every cut leaves a break, events move with their samples, and no NaN remains. An epoch is kept or dropped
     whole. `channels` may name eye channels too. With `clean=False`, flat, railed and marked stretches stay, as
     an amplifier would have sent them; only NaN and the padding at the end go. With `rebuilding`, what the
-    front end can rebuild from the other channels is not cut, but left as NaN; so is the whole of a bad channel.
+    front end can rebuild from the other channels is not cut, but left as NaN; so is all of a channel marked bad.
     """
     if channels is None:
         channels = (clean and recording.good_channels) or recording.channels
@@ -151,7 +151,10 @@ def _rebuildable(
         seconds = np.unique(np.flatnonzero(damaged) // rate_hz)
         if name not in bad and len(seconds) <= max(_RARE_SHARE * length / rate_hz, 2):
             cut |= damaged
-        if (mask := np.ones(length, bool) if name in bad else damaged | unusable(row, rate_hz)).any():
+        mask = damaged | unusable(row, rate_hz)
+        if name in bad and (name not in dead or mask.mean() <= WORST_SHARE):  # there is no telling when
+            mask[:] = True
+        if mask.any():
             lost[index] = mask
             count += mask
     return ~(cut | (count > max(int(LOST_SHARE * len(rows)), len(bad)))), lost, bad

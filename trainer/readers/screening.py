@@ -12,7 +12,7 @@ from trainer.readers.spikes import find_spikes
 
 _HELD_S = 0.2  # no living signal keeps one value for so long
 _HELD_SAMPLES = 12  # at a low rate, chance repeats need a floor too
-_WORST_SHARE = 0.25  # a channel that is unusable for more of the time costs more than it gives
+WORST_SHARE = 0.25  # a channel that is unusable for more of the time costs more than it gives
 _RANK_TOLERANCE = 1e-7  # of the largest eigenvalue; rounding to 16 bits stays under it
 _AVERAGE_TOLERANCE = 0.02  # spread of the channels' mean, against their own
 
@@ -60,17 +60,17 @@ def _why_dead(row: np.ndarray, mask: np.ndarray, blank: np.ndarray) -> str | Non
     if blank.any() and not blank.all():
         row, mask = row[~blank], mask[~blank]
     finite = np.isfinite(row)
-    if (missing := 1 - np.count_nonzero(finite) / len(row)) > _WORST_SHARE:
+    if (missing := 1 - np.count_nonzero(finite) / len(row)) > WORST_SHARE:
         return f"missing (NaN) {missing:.0%} of the time"
     values = row[finite] if missing else row
     low, high = values.min(), values.max()
     if low == high:
         return f"flat or railed at {low:g} µV"
     at_rail = np.count_nonzero((values == low) | (values == high)) / len(row)
-    if at_rail > _WORST_SHARE and len(row) > 4 * _HELD_SAMPLES:
+    if at_rail > WORST_SHARE and len(row) > 4 * _HELD_SAMPLES:
         return f"railed {at_rail:.0%} of the time"
     stuck = np.count_nonzero(mask) / len(row)
-    return f"flat or railed {stuck:.0%} of the time" if stuck > _WORST_SHARE else None
+    return f"flat or railed {stuck:.0%} of the time" if stuck > WORST_SHARE else None
 
 
 class Findings(NamedTuple):

@@ -74,6 +74,14 @@ def test_a_channel_that_rails_for_a_while_costs_no_window_and_changes_no_other()
     )
 
 
+def test_the_signal_before_electrodes_come_off_is_kept():
+    recordings = heads()
+    recordings["a0"].samples_uv[:3, 1500:] = 187_500.0
+    session = load_dataset(recordings, FILES).sessions[0]
+    assert session.usable(250).ends.tolist() == [250, 500, 750, 1000, 1250]
+    assert [(refusal.stop, refusal.cause) for refusal in session.refused] == [(2500, "electrodes")]
+
+
 def test_cut_epochs_are_rebuilt_to_their_last_sample():
     epochs = tuple(Epoch("ab"[n % 2]) for n in range(25))
     recordings = {
