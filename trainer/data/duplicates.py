@@ -17,7 +17,7 @@ from trainer.data.dataset import Session
 from trainer.readers.screening import as_mask, runs
 
 _BAND_HZ = (2.0, 30.0)  # stop-band edges: rounding is averaged away, and offsets and mains are gone
-_PEAKS, _APART_S = 6, 0.15
+_PEAKS, _APART_S = 6, 0.1
 _SAME_SPACING_S, _SAME_HEIGHT = 0.012, 0.04
 _NEIGHBOURS = 6  # looked at for each fingerprint, which bounds the work on signal that is periodic
 _SAME_SHIFT_S = 0.05
@@ -135,4 +135,6 @@ def _coherent(later_uv: np.ndarray, earlier_uv: np.ndarray, match: _Match, rate_
         hz, coherence = signal.coherence(
             ours[:, :length], theirs[:, :length], rate_hz, nperseg=min(round(_SEGMENT_S * rate_hz), length)
         )
-    return bool(np.mean(coherence[:, (hz > 0) & (hz <= _BAND_HZ[1])] > _COHERENT) > 2 / 3)
+    coherence = coherence[:, (hz > 0) & (hz <= _BAND_HZ[1])]
+    alive = np.isfinite(coherence)  # a dead channel has none
+    return bool(3 * np.sum(coherence > _COHERENT) > 2 * np.sum(alive))
