@@ -9,7 +9,7 @@ import pytest
 from edge.sources.channel_map import check_fit
 from edge.streaming.model import load
 from firmware_bridge import amplifiers
-from tests.edge.frontend.signals import CYTON, DAISY, simulated_head
+from tests.edge.frontend.signals import CYTON, DAISY, MUSE, simulated_head
 from tests.trainer.readers.made_files import (
     cyton_table,
     waves,
@@ -132,6 +132,15 @@ def test_a_cytons_file_takes_the_names_of_its_device_and_seconds_of_it_give_a_mo
     )
     assert check_fit(load("model"), amplifiers.get("cyton")).rows == list(range(8))
     assert run("evaluate model a.txt b.txt").returncode == 0
+
+
+@pytest.mark.parametrize("more", ["", "--resample 250", "--device muse", "--rate 256"])
+def test_a_row_a_second_is_traced_to_the_apps_recording_interval(run, folder, more):
+    stamps = [f"2024-03-01 10:{n // 60:02}:{n % 60:02}.000" for n in range(200)]
+    raw = {f"RAW_{name}": row + 800 for name, row in zip(MUSE, waves(4, 200), strict=True)}
+    write_csv(folder / "a_slow.csv", {"TimeStamp": stamps} | raw)
+    refused = run(f"train a_slow.csv {FILES} {more}")
+    assert refused.returncode == 2 and "recording interval" in refused.stderr, refused.stderr
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.text import read_text
 from trainer.readers.channels import EEG, EOG, TRIGGER
 from trainer.readers.contents import FileContents, code_text
+from trainer.readers.formats import in_any_case
 from trainer.readers.recording import Event
 from trainer.readers.timeline import is_bad_span, is_boundary
 
@@ -49,8 +50,7 @@ def with_sidecars(contents: FileContents, path: Path) -> FileContents:
 def _sidecar(path: Path, ending: str) -> Path | None:
     """The recording's namesake; in a BIDS folder, else the nearest whose entities are all among its own."""
     stem = path.name.removesuffix(".gz").rpartition(".")[0]
-    namesake = path.with_name(f"{stem.removesuffix('_eeg')}_{ending}")
-    if namesake.is_file():
+    if namesake := in_any_case(path.with_name(f"{stem.removesuffix('_eeg')}_{ending}")):
         return namesake
     if not (stem.startswith("sub-") and stem.endswith("_eeg")):
         return None

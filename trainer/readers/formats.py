@@ -76,7 +76,13 @@ def companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | Non
     """The file that a header names. Its namesake comes first: a renamed set still names its original."""
     name = PureWindowsPath(named.replace("$b", header.stem)).name
     own = [header.with_suffix(suffix) for suffix in (Path(name).suffix, *suffixes) if suffix]
-    return next((path for path in (*own, header.parent / name) if path.is_file()), None)
+    return next(filter(None, map(in_any_case, (*own, header.parent / name))), None)
+
+
+def in_any_case(path: Path) -> Path | None:
+    """The file, if it is there. One that came from Windows may have its extension in capitals."""
+    spellings = (path.with_suffix(s) for s in (path.suffix.lower(), path.suffix.upper()) if path.suffix)
+    return next(filter(Path.is_file, (path, *spellings)), None)
 
 
 def unzipped(path: Path) -> gzip.GzipFile | io.BufferedReader:

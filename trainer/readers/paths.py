@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from firmware_bridge.support.errors import InputError
-from trainer.readers.formats import COMPANIONS, by_suffix, is_folder_format
+from trainer.readers.formats import COMPANIONS, by_suffix, in_any_case, is_folder_format
 
 _SIDECARS = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_physio.tsv.gz", ".json")
 # Hidden files, Excel's lock files, and what data sets and unzipping leave beside recordings.
@@ -49,7 +49,7 @@ def main_file(path: Path) -> Path:
     if is_folder_format(path.parent):
         return path.parent
     headers = (path.with_suffix(suffix) for suffix in COMPANIONS.get(path.suffix.lower(), ()))
-    return next(filter(Path.is_file, headers), path)
+    return next(filter(None, map(in_any_case, headers)), path)
 
 
 def _is_folder(path: Path) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from firmware_bridge.support.errors import InputError
-from tests.trainer.readers.made_files import csv_text, waves, write_csv
+from tests.trainer.readers.made_files import csv_text, waves, write_csv, write_edf
 from trainer.readers import ReadOptions, read_recording
 from trainer.readers.tables import read_table
 
@@ -218,3 +218,19 @@ def test_channels_saved_as_rows_are_refused(tmp_path):
     path = write_csv(tmp_path / "a.csv", dict(enumerate(ROWS.T)), header=False)
     with pytest.raises(InputError, match="one sample a row"):
         read_recording(path, ReadOptions(250))
+
+
+def test_tabs_outrank_the_space_in_a_date_or_a_note(tmp_path):
+    rows = waves(2, 50)
+    lines = [f"2024-03-01 10:00:{n / 100:06.3f}\t{a}\t{b}\n" for n, (a, b) in enumerate(rows.T)]
+    (tmp_path / "a.txt").write_text("TimeStamp\tC3\tC4\tElements\n" + "".join(lines))
+    (tmp_path / "b.txt").write_text("samplerate= 100\nC3\tC4\n" + "".join(f"{a}\t{b}\n" for a, b in rows.T))
+    for name in ("a.txt", "b.txt"):
+        recording = read_recording(tmp_path / name)
+        assert (recording.channels, recording.rate_hz) == (("C3", "C4"), 100)
+        np.testing.assert_allclose(recording.samples_uv, rows)
+
+
+def test_a_table_of_events_is_found_with_its_extension_in_capitals(tmp_path):
+    (tmp_path / "a_events.TSV").write_text("onset\tduration\ttrial_type\n1\t0\tleft\n")
+    assert [event.code for event in read_recording(write_edf(tmp_path / "a.edf", waves())).events] == ["left"]

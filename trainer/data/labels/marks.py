@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,7 +27,8 @@ def same_code(text: str) -> str:
 
 def folded(name: str) -> str:
     """What the spellings of one word share. Case tells short codes apart, such as the keys a and A."""
-    return name.casefold() if sum(map(str.isalpha, name)) >= _SHORTEST_WORD else name
+    word = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
+    return word if sum(map(str.isalpha, name)) >= _SHORTEST_WORD else name
 
 
 def codes_of(event: Event) -> list[str]:

@@ -72,6 +72,8 @@ def sniff(lines: list[str], numeric: bool) -> Dialect:
     """The dialect of the table in a file's first lines. A `numeric` one is mostly numbers, and may lack a header."""
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
     splits = {d: [cells_of(line, d) for line in lines] for d in (declared[1] if declared else _DELIMITERS)}
+    if " " in splits and _tabs_suffice(splits.get("\t", [])):
+        del splits[" "]  # which would also part a date from its time, and shift every column after it
     delimiter = max(splits, key=lambda candidate: _fit(splits[candidate], candidate))
     if _fit(splits[delimiter], delimiter) == 0:
         delimiter = ";" if numeric else ","  # one column, so a comma among numbers is a decimal mark
@@ -111,6 +113,12 @@ def _fit(rows: list[list[str]], delimiter: str) -> float:
     agreeing = max(widths.values()) + widths.total()
     unsplit = sum(any(cell.endswith((",", ";")) or cell.count(",") > 1 for cell in cells) for cells in rows)
     return agreeing - unsplit / 2 if delimiter == " " else agreeing + 0.5
+
+
+def _tabs_suffice(rows: list[list[str]]) -> bool:
+    """Whether these rows, split at tabs, are a table in which no cell holds several numbers."""
+    cells = (cell for row in rows if len(row) > 1 for cell in row if " " in cell and not is_number(cell))
+    return _fit(rows, "\t") > 0 and not any(all(map(is_number, cell.split())) for cell in cells)
 
 
 def _usual_width(rows: list[list[str]]) -> int:
