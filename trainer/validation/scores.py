@@ -41,7 +41,7 @@ def score(
     np.add.at(confusion, (truth, probabilities.argmax(axis=1)), 1)
     present = len(set(truth))
     chance = 1 / (present if present > 1 else len(classes))
-    scores = overall | {
+    scores: dict[str, Any] = overall | {
         "balanced_accuracy_ci": rounded(balanced),
         "auc_ci": auc and rounded(auc),
         "interval_over": bootstrap.units.over,
