@@ -69,7 +69,7 @@ class Agreement:
         self._powers.appendleft(squares[:count].dot(self._bands))
         sizes = squares.dot(_pair_sums(both.shape[1]))
         sizes += 1e-18
-        phases = (both / np.sqrt(sizes, out=sizes)).reshape(2, count, -1)
+        phases = np.divide(both, np.sqrt(sizes, sizes), sizes).reshape(2, count, -1)
         np.matmul(phases, phases.transpose(0, 2, 1), out=self._products[self.ticks % self.window])
         self.ticks += 1
         return spectra
@@ -117,7 +117,9 @@ class Pattern:
 
 def median(values: np.ndarray) -> np.ndarray:
     """Along the first axis; the upper of two middle values. `np.median` takes ten times as long."""
-    return np.sort(values, axis=0)[len(values) // 2]
+    ordered = values.copy()
+    ordered.sort(0)
+    return ordered[len(values) // 2]
 
 
 def _references(count: int, dead: set[int], loose: list[int]) -> np.ndarray:

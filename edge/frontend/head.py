@@ -114,11 +114,11 @@ class HeadChecks:
     def _judge(self, powers: np.ndarray, quality: Quality) -> tuple[str, str] | None:
         both, power = self._agreement.over_window(), median(powers[:, :, EEG])
         alive = power > 0
-        if not alive.any():
+        if not np.count_nonzero(alive):
             return None
         best = np.abs(both[0] - np.diag(both[0].diagonal())).max(axis=1)
         self._find_loose(powers[:, :, EEG] - powers[:, :, ALPHA], best, alive)
-        if self._checks_head and (problem := self._not_a_head(both, best, powers, alive)):
+        if self._checks_head and (problem := self._not_a_head(both, best, powers, power)):
             self._pattern, self.loose = None, []
             self._good[:] = True
             loud = median(quality.mains_uv**2) > _HUM_TIMES**2 * median(power)
@@ -128,18 +128,19 @@ class HeadChecks:
         return (WIRING, misfit) if misfit else None
 
     def _not_a_head(
-        self, both: np.ndarray, best: np.ndarray, powers: np.ndarray, alive: np.ndarray
+        self, both: np.ndarray, best: np.ndarray, powers: np.ndarray, power: np.ndarray
     ) -> str | None:
+        alive = power > 0
         pattern, ticks, rows = self._pattern, len(powers), (alive & self._good).nonzero()[0]
         if self._repeats.periodic() and not _few_drown_the_rest(powers[:, alive, EEG]):
             return TEST_SIGNAL
-        if median(median(powers[:, alive, EEG])) < _LEAST_EEG_UV**2:
+        if median(power[alive]) < _LEAST_EEG_UV**2:
             return QUIET
-        among = both[0][rows][:, rows]
+        among = both[0].take(rows, 0).take(rows, 1)
         all_same = len(rows) > 1 and among.sum() - len(rows) > _ALL_SAME * len(rows) * (len(rows) - 1)
         twins = np.count_nonzero((np.abs(both[0]) * self._distinct).max(axis=1) > _SAME)
         # Close electrodes on a head can be as alike as that, and their second source then tells.
-        if (all_same and len(rows) < FEWEST_CHANNELS) or 2 * twins >= alive.sum():
+        if (all_same and len(rows) < FEWEST_CHANNELS) or 2 * twins >= np.count_nonzero(alive):
             return BRIDGED
         if self._alone:
             slow_waves = self._repeats.slow_times > _SLOW_TIMES
@@ -168,7 +169,8 @@ class HeadChecks:
 
     def _find_loose(self, powers: np.ndarray, best: np.ndarray, alive: np.ndarray) -> None:
         """`powers` is (ticks, channels) and leaves out alpha and theta, which may truly be huge in one place."""
-        count, loose, strays = np.count_nonzero(alive), np.zeros_like(alive), np.zeros_like(alive)
+        count = np.count_nonzero(alive)
+        loose = strays = np.zeros(len(alive), bool)
         if count >= 3 and (self._checks_head or median(best[alive]) > _SHARED_MANY[1]):
             usual, latest = median(powers), powers[:2].max(axis=0)
             loudest = np.maximum(np.where(self._good, *_LOUD_TIMES) ** 2 * median(usual[alive]), _LOUD_UV**2)
