@@ -2,7 +2,7 @@
 
 import copy
 import json
-import statistics
+import random
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -25,18 +25,21 @@ from trainer.export import export_model
 _TURN = 40  # blocks that one contender runs before the next, so that all meet the same machine
 
 
-def race(steps: Mapping[str, Callable[[Any], Any]], blocks: Sequence) -> tuple[dict[str, float], dict]:
-    """Each contender's µs of processor time a block, in its median turn, and all its outputs."""
+def race(steps: Mapping[str, Callable[[Any], Any]], blocks: Sequence) -> tuple[dict[str, np.ndarray], dict]:
+    """Each contender's µs of processor time a block, in each turn but the first, and all its outputs."""
     times: dict[str, list[float]] = {name: [] for name in steps}
     outputs: dict[str, list] = {name: [] for name in steps}
+    order = random.Random(0)  # whoever goes first warms the caches for the rest
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
         for end in range(_TURN, len(blocks) + 1, _TURN):
-            for name, step in steps.items():
-                fresh = copy.deepcopy(blocks[end - _TURN : end])  # or the first would fetch them for the rest
+            for name in order.sample(list(steps), len(steps)):
+                fresh = copy.deepcopy(
+                    blocks[end - _TURN : end]
+                )  # in the cache, as a block that has just come is
                 before = time.thread_time_ns()
-                outputs[name] += map(step, fresh)
+                outputs[name] += map(steps[name], fresh)
                 times[name].append((time.thread_time_ns() - before) / 1000 / _TURN)
-    return {name: statistics.median(found[1:]) for name, found in times.items()}, outputs
+    return {name: np.array(found[1:]) for name, found in times.items()}, outputs
 
 
 def engines(name: str, work: Workload) -> list:
@@ -49,8 +52,8 @@ def engines(name: str, work: Workload) -> list:
         found, expected = outputs[other][-_TURN:], outputs["onnx"][-_TURN:]
         np.testing.assert_allclose(found, expected, atol=1e-4, err_msg=f"{other} is another pipeline")
     native = times.pop("native")
-    others = (f"{times[other] / native:.1f}" for other in ("numpy", "onnx", "fixed", "scipy"))
-    return [name, len(model.card.channels), f"{native:.1f}", *others]
+    others = (f"{np.median(times[other] / native):.1f}" for other in ("numpy", "onnx", "fixed", "scipy"))
+    return [name, len(model.card.channels), f"{np.median(native):.1f}", *others]
 
 
 def other_models(work: Workload) -> list[list]:
@@ -64,7 +67,7 @@ def other_models(work: Workload) -> list[list]:
     }
     times = race(steps, work.blocks[: 5 * _TURN])[0]
     native = times.pop("native")
-    return [[name, f"{spent / native:.0f}"] for name, spent in times.items()]
+    return [[name, f"{np.median(spent / native):.0f}"] for name, spent in times.items()]
 
 
 def whole_path(work: Workload) -> list[list]:
@@ -98,7 +101,10 @@ def whole_path(work: Workload) -> list[list]:
     times, outputs = race(steps, blocks)
     states = [json.loads(line)["state"] for lines in outputs["native"] for line in lines]
     assert states.count("ok") > 0.9 * len(states), "refused blocks would be timed in place of decisions"
-    return [[name, f"{spent:.0f}", f"{spent / times['onnx']:.2f}"] for name, spent in times.items()]
+    return [
+        [name, f"{np.median(spent):.0f}", f"{np.median(spent / times['onnx']):.2f}"]
+        for name, spent in times.items()
+    ]
 
 
 def growth_in_channels(work: Workload, folder: Path) -> list[list]:
@@ -113,4 +119,9 @@ def growth_in_channels(work: Workload, folder: Path) -> list[list]:
     wide_uv = np.tile(work.samples_uv, (copies, 1))
     wide = Workload(export_model(folder / "wide", pipeline, card, [wide_uv]), wide_uv)
     usual, tenfold = (race({"": w.model.engine("native").step}, w.blocks)[0][""] for w in (work, wide))
-    return [[f"time of a step, {count} to {copies * count} channels", f"{tenfold / usual:.1f}"]]
+    return [
+        [
+            f"time of a step, {count} to {copies * count} channels",
+            f"{np.median(tenfold) / np.median(usual):.1f}",
+        ]
+    ]
