@@ -62,30 +62,35 @@ INLINE void rows_tile(int64_t sums[][TILE], const uint8_t *weights, span first, 
     for (int line = 0; line < lines; line++) add_up(sums[line], parts[line]);
 }
 
-INLINE void weigh_lines(int32_t *y, int32_t stride, weighing w, span first, span second, int lines) {
-    for (int32_t at = 0; at < w.rows; at += TILE) {
-        int64_t sums[LINES][TILE];
-        at = tile_start(at, TILE, w.rows);
-        int32_t used = w.reach ? ((at + TILE) * w.reach + STRIP - 1) & -STRIP : first.count;
-        used = used < first.count ? used : first.count;
-        rows_tile(sums, w.weights + 4 * at * (first.count + second.count), first, used, second, lines);
-        for (int line = 0; line < lines; line++) narrow_tile(y + line * stride + at, sums[line], w.shift, w.limit);
-    }
-}
-
 INLINE span from_line(span s, int32_t line) {
     if (s.count) s.x += line * s.count;
     return s;
 }
 
+/* `count` lines, `lines` at a time. */
+INLINE void weigh_lines(int32_t *y, int32_t stride, weighing w, span first, span second, int32_t count, int lines) {
+    for (int32_t at = 0; at < w.rows; at += TILE) {
+        at = tile_start(at, TILE, w.rows);
+        int32_t used = w.reach ? ((at + TILE) * w.reach + STRIP - 1) & -STRIP : first.count, *out = y + at;
+        const uint8_t *weights = w.weights + 4 * at * (first.count + second.count);
+        span a = first, b = second;
+        used = used < first.count ? used : first.count;
+        for (int32_t left = count; left; left -= lines) {
+            int64_t sums[LINES][TILE];
+            rows_tile(sums, weights, a, used, b, lines);
+            for (int line = 0; line < lines; line++) narrow_tile(out + line * stride, sums[line], w.shift, w.limit);
+            if (left == lines) break;
+            a = from_line(a, lines), b = from_line(b, lines), out += lines * stride;
+        }
+    }
+}
+
 /* y[line * stride + i] = row i times that line of both spans, shifted down and clamped. y overlaps neither. */
 INLINE void weigh_rows(int32_t *y, int32_t stride, weighing w, span first, span second, int32_t lines) {
-    int32_t line = 0;
-    for (; w.rows >= TILE && line + LINES <= lines; line += LINES) {
-        weigh_lines(y + line * stride, stride, w, from_line(first, line), from_line(second, line), LINES);
-    }
+    int32_t line = w.rows < TILE ? 0 : lines - lines % LINES;
+    if (line) weigh_lines(y, stride, w, first, second, line, LINES);
     for (; LINES > 1 && w.rows >= TILE && line < lines; line++) {
-        weigh_lines(y + line * stride, stride, w, from_line(first, line), from_line(second, line), 1);
+        weigh_lines(y + line * stride, stride, w, from_line(first, line), from_line(second, line), 1, 1);
     }
     for (; line < lines; line++) {
         const uint8_t *weights = w.weights;

@@ -14,6 +14,13 @@ typedef struct {
 } job;
 
 /* The arena is 32-bit words, so a 64-bit number is kept as two. */
+#if LINES > 1 && defined(__GNUC__) /* the vector paths are little-endian, and one access lets a loop be vectorised */
+typedef uint64_t __attribute__((may_alias, aligned(4))) word_pair;
+
+static uint64_t load_bits(const int32_t *words, int32_t index) { return ((const word_pair *)words)[index]; }
+
+static void store_bits(int32_t *words, int32_t index, uint64_t bits) { ((word_pair *)words)[index] = bits; }
+#else
 static uint64_t load_bits(const int32_t *words, int32_t index) {
     const int32_t *pair = words + 2 * index;
     return (uint64_t)(uint32_t)pair[1] << 32 | (uint32_t)pair[0];
@@ -24,6 +31,7 @@ static void store_bits(int32_t *words, int32_t index, uint64_t bits) {
     pair[0] = to_signed((uint32_t)bits);
     pair[1] = to_signed((uint32_t)(bits >> 32));
 }
+#endif
 
 static int64_t to_wide(uint64_t bits) { return bits <= INT64_MAX ? (int64_t)bits : -(int64_t)~bits - 1; }
 
@@ -136,9 +144,11 @@ static void spectrum(const job *j) {
             int32_t lines = lesser(at_once, s->rows - row), at = row * bins + bin, *y = j->y + at;
             weighing some = {row_of(s->tensors, bins + bin), lesser(most, bins - bin), 0, shift, limit};
             weigh_rows(sines, some.rows, some, from_line(all, row), NOTHING, lines);
+            int64_t powers[SPARE_WORDS];
             for (int32_t i = 0; i < lines * some.rows; i++) {
-                y[i] = floored_log(f, pool(r, at + i, (int64_t)y[i] * y[i] + (int64_t)sines[i] * sines[i]));
+                powers[i] = pool(r, at + i, (int64_t)y[i] * y[i] + (int64_t)sines[i] * sines[i]);
             }
+            for (int32_t i = 0; i < lines * some.rows; i++) y[i] = floored_log(f, powers[i]);
         }
     }
 }
