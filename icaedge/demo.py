@@ -6,7 +6,9 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from edge.model.ready import ready_folder
 from edge.monitor import Config, PageSettings, run_monitor
+from edge.monitor.alarm import ALARM, WARNING
 from edge.monitor.outputs.base import Output
 from edge.monitor.report import Report
 from firmware_bridge import amplifiers
@@ -19,37 +21,42 @@ from trainer.validation.text import describe_scores
 log = logging.getLogger(__name__)
 
 DEVICE = "cyton-daisy"
+_READY = ("drowsiness", "eye-closure")
 _DRIVERS, _MINUTES = 6, 8
 _ALERT_UNTIL_S, _DROWSY_FROM_S, _END_S = 60, 90, 210
 _COURSE = Course(((0, 0), (_ALERT_UNTIL_S, 0), (_DROWSY_FROM_S, 1), (_END_S, 1)))
 
 
 class _Tally(Output):
-    """Holds the decisions of the first pass against what was simulated."""
+    """Holds the trained model's labels of the first pass against what was simulated, and times each model's alarm."""
 
     def __init__(self) -> None:
         self.labels: dict[str, list[str]] = {"alert": [], "drowsy": []}
-        self.alarm_s: float | None = None
+        self.onsets_s: dict[str, dict[str, float]] = {}  # by model and level
 
     def send(self, report: Report) -> None:
         t, label = report.decision.t, report.decision.label
         if label and (t <= _ALERT_UNTIL_S or _DROWSY_FROM_S <= t <= _END_S):
             self.labels["alert" if t <= _ALERT_UNTIL_S else "drowsy"].append(label)
-        if report.alarm == "alarm" and self.alarm_s is None:
-            self.alarm_s = t
+        for name, level in report.levels.items():
+            self.onsets_s.setdefault(name, {}).setdefault(level, t)
 
     def tell(self) -> None:
         for truth, labels in self.labels.items():
             if labels:
-                share = labels.count(truth) / len(labels)
+                share = 100 * labels.count(truth) / len(labels)
                 log.info(
                     "while %s, the driver read %s in %.0f %% of %d decisions",
                     truth,
                     truth,
-                    100 * share,
+                    share,
                     len(labels),
                 )
-        log.info("no alarm was raised" if self.alarm_s is None else f"the alarm came at {self.alarm_s:.0f} s")
+        for name, onsets_s in self.onsets_s.items():
+            raised = [
+                f"{level} at {onsets_s[level]:.0f} s" for level in (WARNING, ALARM) if level in onsets_s
+            ]
+            log.info("%s: %s", name, ", ".join(raised) or "no warning")
 
 
 def run_demo(
@@ -69,7 +76,7 @@ def run_demo(
             )
 
         log.info("2/3 training the ensemble on their reaction times")
-        folder = out or Path(scratch, "model")
+        folder = out or Path(scratch, "trained")
         recipe = {"reaction_times": "251,252:253", "subject": r"driver(\d+)"}
         model = train(list(files.values()), folder, method="ensemble", device=DEVICE, recipe=recipe, jobs=1)
         log.info("%s", describe_scores(model.card.scores, model.card.simulated))
@@ -82,7 +89,9 @@ def run_demo(
                 *(emulator.port, speed, _ALERT_UNTIL_S, _DROWSY_FROM_S),
             )
             page = PageSettings(port=0) if on_page else None
-            config = Config(model=folder, port=emulator.port, device=DEVICE, allow_simulated=True, page=page)
+            models = (folder, *(ready_folder() / name for name in _READY))
+            log.info("the ready models %s, which need no training, watch too", " and ".join(_READY))
+            config = Config(model=models, port=emulator.port, device=DEVICE, allow_simulated=True, page=page)
             link_log = logging.getLogger("firmware_bridge.transport.link")
             link_log.setLevel(logging.ERROR)  # it would report that the samples come too fast
             try:

@@ -24,7 +24,7 @@ def command(page: bool, speed: float | None, seed: int, out: Path | None) -> Non
     """See it all work, with no hardware and no download.
 
     Simulates drivers, trains a drowsiness model on them, and monitors a new driver who grows drowsy, through
-    an emulated serial port.
+    an emulated serial port. The ready models drowsiness and eye-closure run beside it.
     """
     if speed is not None and (math.isnan(speed) or not 0 < speed <= _FASTEST):
         raise click.BadParameter(f"must be above 0 and at most {_FASTEST:g}", param_hint="--speed")

@@ -24,6 +24,10 @@ def test_an_unseen_driver_reads_alert_and_then_drowsy(shell, tmp_path):
     assert share(lines, "drowsy", 120, 210) > 0.9
     assert "alarm" not in {line["alarm"] for line in lines if line["t"] < 60}
     assert "alarm" in {line["alarm"] for line in lines}
+    assert list(lines[-1]["models"]) == ["model", "drowsiness", "eye-closure"]
+    ready = [line["models"]["drowsiness"] | {"t": line["t"]} for line in lines]
+    assert share(ready, "alert", 10, 60) > 0.9 and share(ready, "drowsy", 120, 210) > 0.6
+    assert "drowsiness: warning at" in result.stderr
     card = load(tmp_path / "model").card
     assert card.simulated and card.method == "ensemble"
 
