@@ -9,8 +9,14 @@ from benchmarks.vigilance import live, ranking
 PARTS = {
     part.__name__: part
     for part in (
-        *(ranking.drivers, ranking.falling_asleep, ranking.sleep_onset, ranking.self_reports),
-        *(live.rise, live.awake, live.closures, live.blinks, live.artefacts),
+        *(
+            ranking.drivers,
+            ranking.falling_asleep,
+            ranking.sleep_onset,
+            ranking.self_reports,
+            ranking.left_out,
+        ),
+        *(live.rise, live.awake, live.closures, live.blinks, live.hobby, live.artefacts),
     )
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks import data
 from benchmarks.vigilance import heads
 from benchmarks.vigilance.heads import PAIR, RATE_HZ, Watched, eegmmidb, ready, stored, watch
+from edge.streaming.model import Model
 from trainer.validation.driving import poisson_interval
 
 PEOPLE, WITH_CLOSED_EYES = range(1, 9), range(1, 5)
@@ -47,7 +48,7 @@ def closures() -> None:
     folder, model = data.folder(), ready("eye-closure")
     print("| | closures | warned in 4 s | alarm in 8 s | median s to each |\n|---|---|---|---|---|")
     runs = [eegmmidb(folder, person, 1, 2) for person in WITH_CLOSED_EYES]
-    _delays("eegmmidb, spliced", [case for pair in runs for case in _spliced(model, *pair)])
+    _delays("eegmmidb, spliced", [case for pair in runs for case in spliced(model, *pair)])
     _delays("eegmmidb, shut from the start", [(watch([model], [closed]), 0.0) for _, closed in runs])
     rests = [heads.laboratory(path)[:, : 60 * RATE_HZ] for path in sorted(folder.glob("eegmat/*_1.edf"))]
     _delays("eegmat, shut from the start", [(watch([model], [rest]), 0.0) for rest in rests])
@@ -68,9 +69,9 @@ def closures() -> None:
         (opened, *wiring), (shut, *_) = (
             stored(folder / f"eyes/muse/person{person}_{k}.npz") for k in ("open", "closed")
         )
-        cases += _spliced(ready("eye-closure", *wiring), opened, shut[:, round(30 * wiring[1]) :])
+        cases += spliced(ready("eye-closure", *wiring), opened, shut[:, round(30 * wiring[1]) :])
     _delays("Muse, spliced", cases)
-    print(f"\nIn eyes/alternating with open eyes: {dict(false)}")
+    print(f"\nIn eyes/alternating with open eyes: {', '.join(f'{n} {what}' for what, n in false.items())}")
 
 
 def blinks() -> None:
@@ -94,6 +95,20 @@ def blinks() -> None:
                 higher.append(risks[1] > risks[0])
                 warnings += len(seen.onsets("warning"))
         print(f"| {name} | {len(higher)} | {np.mean(higher):.0%} | {warnings} |")
+
+
+def hobby() -> None:
+    """The pair on raw recordings from hobby amplifiers, after the first 5 s. What their wearers did is not known."""
+    print("| | s | decided | `drowsy` | `closed` | warnings | alarms |\n|---|---|---|---|---|---|---|")
+    for path in sorted(data.folder().glob("hobby/*.npz")):
+        samples_uv, *wiring = stored(path)
+        each = [watch([ready(name, *wiring)], [samples_uv]) for name in PAIR]
+        slow, fast = (seen.labels(5) for seen in each)
+        shares = f"{1 - _share(fast, None):.0%} | {_share(slow, 'drowsy'):.0%} | {_share(fast, 'closed'):.0%}"
+        counts = " | ".join(
+            str(sum(len(seen.onsets(level)) for seen in each)) for level in ("warning", "alarm")
+        )
+        print(f"| {path.stem} | {each[0].times_s[-1]:.0f} | {shares} | {counts} |")
 
 
 def artefacts() -> None:
@@ -127,7 +142,7 @@ def artefacts() -> None:
     print("", *quiet, sep="\n")
 
 
-def _spliced(model, opened: np.ndarray, closed: np.ndarray) -> list[tuple[Watched, float]]:
+def spliced(model: Model, opened: np.ndarray, closed: np.ndarray) -> list[tuple[Watched, float]]:
     second, cases = round(model.card.rate_hz), []
     opened, closed = (x - x.mean(axis=1, keepdims=True) for x in (opened, closed))
     for case in range(12):
@@ -158,5 +173,5 @@ def _rates(name: str, runs: Sequence[Watched]) -> None:
     print(f"| {name} | {hours:.2f} | {' | '.join(rates)} | {fault:.0%} | {each} |")
 
 
-def _share(labels: list[str | None], label: str) -> float:
+def _share(labels: list[str | None], label: str | None) -> float:
     return labels.count(label) / len(labels)

@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import butter, hilbert, sosfiltfilt, welch
+from scipy.stats import zscore
 from sklearn.metrics import roc_auc_score
 
 from benchmarks import data
 from benchmarks.across_people import leave_one_out, mean_and_error, predict
 from benchmarks.drivers import load_drives
-from benchmarks.vigilance.heads import ready, stored, watch
-from edge.model.physiological.vigilance import PRIOR
+from benchmarks.vigilance.heads import CYTON, ready, stored, watch
+from edge.model.physiological.bands import BANDS_HZ
+from edge.model.physiological.vigilance import BANDS, PRIOR
 from firmware_bridge.support.electrodes import canonical
 from trainer.data.dataset import Dataset, from_epochs
 from trainer.methods import estimator
@@ -19,23 +22,45 @@ _STAGE_S = 30
 
 def drivers() -> None:
     """cao-epochs, leaving one person out; the eight drives that have both classes."""
-    cap = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
-    rows = [
-        ("vigilance", None),
-        ("vigilance", cap),
-        ("vigilance", ("Oz",)),
-        ("vigilance", ("Fp1",)),
-        ("ensemble", None),
+    rows: list[tuple[str, tuple[str, ...] | None, dict[str, bool]]] = [
+        *(("vigilance", channels, {}) for channels in (None, CYTON, ("Oz",), ("Fp1",))),
+        ("ensemble", None, {}),
+        ("ensemble", None, {"vigilance": False}),
     ]
-    for method, channels in rows:
+    for method, channels, settings in rows:
         dataset, aucs = _cao(channels), []
         for train, drives in leave_one_out(dataset):
-            fitted = estimator(method, rate_hz=dataset.rate_hz, channels=dataset.channels).fit_dataset(train)
+            fitted = estimator(method, rate_hz=dataset.rate_hz, channels=dataset.channels, **settings)
+            fitted.fit_dataset(train)
             for drive in (one for one in drives if len(set(one.labels)) > 1):
                 aucs.append(
                     roc_auc_score(drive.labels, fitted.predict_proba(drive.windows(dataset.window))[:, 1])
                 )
-        _print(f"{method} on {', '.join(channels or ['all 30 channels'])}", aucs)
+        _print(f"{method} on {', '.join(channels or ['all 30 channels'])} {settings or ''}", aucs)
+
+
+def left_out() -> None:
+    """What vigilance does without: each is added at half the index's spread, on the Cyton's positions of cao-epochs."""
+    gains: dict[str, list[float]] = {"slow waves on the forehead": [], "time in alpha bursts": []}
+    dataset = _cao(CYTON)
+    for drive in (one for one in dataset.sessions if len(set(one.labels)) > 1):
+        epochs_uv = drive.windows(dataset.window)
+        hz, power = welch(epochs_uv, dataset.rate_hz, nperseg=round(dataset.rate_hz))
+        logs = {
+            band: np.log(power[..., (hz >= a) & (hz <= b)].mean(axis=-1)) for band, (a, b) in BANDS_HZ.items()
+        }
+        index = np.stack([logs[band][:, 4:].mean(axis=1) for band in BANDS], axis=1) @ PRIOR["back"]
+        alpha = sosfiltfilt(butter(2, (8, 13), "band", fs=dataset.rate_hz, output="sos"), epochs_uv[:, 4:])
+        envelope = np.abs(hilbert(alpha)).mean(axis=1)
+        added = logs["delta"][:, :2].mean(axis=1), (envelope > np.percentile(envelope, 80)).mean(axis=1)
+        for found, feature in zip(gains.values(), added, strict=True):
+            found.append(
+                roc_auc_score(drive.labels, zscore(index) + zscore(feature) / 2)
+                - roc_auc_score(drive.labels, index)
+            )
+    for name, found in gains.items():
+        print(f"gain from {name}: {mean_and_error(found)}")
+    _print("slow waves on the forehead alone, at sleep onset", _sleep_onset({"delta": 1.0}))
 
 
 def falling_asleep() -> None:
@@ -55,16 +80,7 @@ def falling_asleep() -> None:
 
 def sleep_onset() -> None:
     """The forehead's weights on Sleep-EDF's own band powers of Fpz-Cz (there is no signal): N1 against wake."""
-    table = dict(np.load(data.folder() / "drowsy/sleep-onset-features.npz"))
-    shares = table["x"][
-        :, [list(table["columns"]).index(f"rel_{band}") for band in ("theta", "alpha", "beta")]
-    ]
-    index = np.log(shares * table["x"][:, :6].sum(axis=1, keepdims=True) + 1e-12) @ PRIOR["forehead"]
-    people = [(table["person"] == person) & (table["stage"] <= 1) for person in np.unique(table["person"])]
-    _print(
-        "vigilance",
-        [roc_auc_score(table["stage"][own], index[own]) for own in people if table["stage"][own].any()],
-    )
+    _print("vigilance", _sleep_onset(dict(zip(BANDS, PRIOR["forehead"], strict=True))))
 
 
 def self_reports() -> None:
@@ -73,6 +89,14 @@ def self_reports() -> None:
     pipeline = ready("drowsiness", dataset.channels, dataset.rate_hz).pipeline
     found = [predict(pipeline, dataset, drives) for drives in dataset.people.values()]
     _print("drowsiness", [roc_auc_score(p.truth[p.decided], p.probabilities[p.decided, 1]) for p in found])
+
+
+def _sleep_onset(weights: dict[str, float]) -> list[float]:
+    table = dict(np.load(data.folder() / "drowsy/sleep-onset-features.npz"))
+    shares = table["x"][:, [list(table["columns"]).index(f"rel_{band}") for band in weights]]
+    index = np.log(shares * table["x"][:, :6].sum(axis=1, keepdims=True) + 1e-12) @ list(weights.values())
+    people = [(table["person"] == person) & (table["stage"] <= 1) for person in np.unique(table["person"])]
+    return [roc_auc_score(table["stage"][own], index[own]) for own in people if table["stage"][own].any()]
 
 
 def _cao(channels: tuple[str, ...] | None) -> Dataset:
