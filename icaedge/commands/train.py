@@ -1,6 +1,7 @@
 """`icaedge train`: recordings to a model folder."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import click
@@ -14,7 +15,7 @@ from icaedge.options.training import fitting_options, json_option, label_options
 @click.option(
     "--method",
     metavar="NAME",
-    help="auto (the default for tasks), ensemble (for states), gica, mgica, psd-svm, cica, rice or pnn.",
+    help="auto (the default for tasks), ensemble (for states), vigilance (drowsiness; needs no FILE), gica, mgica, psd-svm, cica, rice or pnn.",
 )
 @label_options
 @fitting_options
@@ -28,10 +29,12 @@ def command(paths: tuple[str, ...], out: str, jobs: int | None, as_json: bool, *
     \b
       icaedge train run*.edf --events T1=left,T2=right --window 0.5:3.5 --out hands
       icaedge train drives/ --reaction-times 251,252:253 --subject 's(\\d+)' --out driver
+      icaedge train --method vigilance --device cyton --out awake
     """
     from trainer.train import train
     from trainer.validation.text import describe_scores
 
     card = train(paths, out, recipe=recipe_from(flags), jobs=jobs).card
     click.echo(json.dumps(card.scores) if as_json else describe_scores(card.scores, card.simulated))
-    click.echo(f"wrote {out}; its report.html shows what the model learned", err=True)
+    report = "; its report.html shows what the model learned" if Path(out, "report.html").exists() else ""
+    click.echo(f"wrote {out}{report}", err=True)

@@ -51,6 +51,13 @@ class Vigilance(Method):
         For each region in use, the weights of theta, alpha and beta.
     step_ : float
         How far the weights moved, from 0 (the prior) to 1 (the discriminant).
+
+    References
+    ----------
+    .. [1] Lal and Craig, "Driver fatigue: electroencephalography and psychological assessment",
+       Psychophysiology 39(3), 2002: theta and alpha rise with fatigue.
+    .. [2] Jap, Lal, Fischer and Bekiaris, "Using EEG spectral components to assess algorithms for detecting
+       fatigue", Expert Systems with Applications 36(2), 2009: beta falls, and slow waves against beta show most.
     """
 
     lead_s: ClassVar[float] = SETTLE_S

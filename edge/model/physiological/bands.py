@@ -101,7 +101,7 @@ def gated_means(
     inputs: Sequence[str], blocks: int, *rows: tuple[Sum, tuple[float, float], Sequence[Sum]], name: str = ""
 ) -> list[Stage]:
     """One long mean for each row of (value, its bounds, gates). It is held while all its gates are above zero."""
-    most = max(len(gates) for _, _, gates in rows)
+    most = max(1, *(len(gates) for _, _, gates in rows))
     columns = [
         terms
         for value, _, gates in rows

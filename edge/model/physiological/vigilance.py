@@ -1,7 +1,7 @@
 """Drowsiness as a weighted sum of log band powers, less the wearer's own baseline.
 
 Behind and at the centre of the head, theta and alpha rise with drowsiness and beta does not. On the forehead,
-eye movements swamp the slow bands, and falling beta carries as much as they do.
+eye movements swamp the slow bands, and falling beta carries the most.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from firmware_bridge.support.errors import InputError
 
 CLASSES = ("alert", "drowsy")
 ALARM = {
-    "raise_at": 0.6,
+    "raise_at": 0.65,
     "clear_at": 0.4,
     "warning_s": 15.0,
     "alarm_s": 120.0,
@@ -35,24 +35,28 @@ ALARM = {
     "alarm_advice": "You are still drowsy: stop and rest",
 }
 WINDOW_S = 2.0
-SCALE = (0.8, 4.0)  # the index at which both classes are as likely, and the log-odds for each unit of it
+SCALE = (0.75, 4.0)  # the index at which both classes are as likely, and the log-odds for each unit of it
 BANDS = ("theta", "alpha", "beta")
-PRIOR = {
+PRIOR = {  # the best region first
     "back": (1.0, 1.0, -1.0),
     "centre": (1.0, 1.0, -1.0),
-    "forehead": (0.5, 0.5, -1.0),
-}  # best region first
+    "forehead": (0.25, 0.25, -1.0),
+}
 
 Weights = dict[str, tuple[float, ...]]  # of BANDS, for each region that is used
 
 _ELECTRODES_A_REGION = 6
 _EPOCH_SCALE = (3.0, 0.5)  # with no baseline, the index also holds the level of the head and the amplifier
 # The bound is on the spectrum's shape, which an amplifier's gain does not change. The muscle band gives back
-# what muscle takes through beta. The baselines of awake people stay under _AWAKE_SHAPE.
+# what muscle takes through beta. Most baselines of awake people stay under _AWAKE_SHAPE.
 _SHAPE = {"theta": 1.0, "alpha": 1.0, "beta": -2.7, "muscle": 0.7}
-_AWAKE_SHAPE = {"back": 3.4, "centre": 3.4, "forehead": 5.0}
+_AWAKE_SHAPE = {"back": 3.2, "centre": 3.4, "forehead": 5.0}
 _MEAN_S = 25.0
-_REACH = 1.6
+# One block's say. Theta and alpha can fall far enough to undo a drowsy start; muscle lowers the index only a little.
+_SLOW, _FAST, _EXCESS = (-6.0, 3.0), (-0.7, 2.0), (0.0, 3.0)
+# How far above the baseline so far a value may be, and still enter it. Waking alpha comes and goes by more than
+# the other bands do, and a baseline that left its bursts out would call them drowsiness.
+_REACH, _REACHES = 1.6, {"slow": 3.2, "shape": UNBOUNDED, "bounded": UNBOUNDED}
 _MUSCLE, _MOVEMENT, _BROADBAND = 0.6, 1.0, 0.5  # rises of the muscle band; of delta, with beta
 
 
@@ -114,16 +118,16 @@ def vigilance_stages(
         Baseline(
             np.full((1, len(high)), -UNBOUNDED),
             np.array([high]),
-            np.array([[UNBOUNDED if terms is shape else _REACH for terms in followed.values()]]),
+            np.array([[_REACHES.get(name, _REACH) for name in followed]]),
             round(BASELINE_S * rate_hz / hop),
             name=BASELINE,
         ),
         *gated_means(
             list(followed),
             round(_MEAN_S * rate_hz / hop),
-            ({"slow": 1.0}, (-2.0, 3.0), movement),
-            ({"fast": 1.0}, (-0.7, 2.0), [{"muscle": 1.0, CONSTANT: -_MUSCLE}]),
-            (excess, (0.0, 3.0), []),
+            ({"slow": 1.0}, _SLOW, movement),
+            ({"fast": 1.0}, _FAST, [{"muscle": 1.0, CONSTANT: -_MUSCLE}]),
+            (excess, _EXCESS, []),
             name="estimate",
         ),
         sums(["part"] * 3, [{"part": 3.0}]),
