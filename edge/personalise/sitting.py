@@ -22,7 +22,12 @@ log = logging.getLogger(__name__)
 
 
 def calibrate_wearer(
-    model: StoredModel, connection: Connection, profile: str, seconds: float, limits: Limits | None = None
+    model: StoredModel,
+    connection: Connection,
+    profile: str,
+    seconds: float,
+    limits: Limits | None = None,
+    force: bool = False,
 ) -> dict[str, Any]:
     """Save the profile, and return its path and its notes."""
     shortest = 1.5 * MIN_SECONDS  # the filters' warm-up is not usable
@@ -30,7 +35,7 @@ def calibrate_wearer(
         raise InputError(f"--seconds must be from {shortest:g} to {MAX_SECONDS:g}, not {seconds:g}")
     state, path = resting_class(model), profile_path(profile)
     model = model.for_amplifier(connection.describe(model.card))
-    fitted = fit_profile(model, _sit(model, connection, state, seconds, limits))
+    fitted = fit_profile(model, _sit(model, connection, state, seconds, limits), keep_alarm=not force)
     save_profile(fitted, path)
     if other := fitted.notes.get("looks_like"):
         log.warning(

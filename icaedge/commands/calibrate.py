@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 @click.option(
     "--seconds", type=float, default=180, show_default=True, metavar="N", help="How much good signal to take."
 )
+@click.option("--force", is_flag=True, help="Save the profile even if the wearer looked drowsy throughout.")
 @quality_options
-def command(model: str, profile: str, seconds: float, limits: "Limits", **source: Any) -> None:
-    """Fit an ensemble model to one wearer, from a few minutes in which they are alert.
+def command(model: str, profile: str, seconds: float, force: bool, limits: "Limits", **source: Any) -> None:
+    """Fit an ensemble, drowsiness or eye-closure model to one wearer, from a few minutes in which they are alert.
 
     Finds the wearer's own components and baseline, and saves them as a profile for `run --profile` and
     `monitor --profile`. No EEG is stored. A poor recording is refused, naming the electrode to fix.
@@ -34,4 +35,4 @@ def command(model: str, profile: str, seconds: float, limits: "Limits", **source
     from edge.streaming.model import load
 
     connection = connect(**source)
-    click.echo(json.dumps(calibrate_wearer(load(model), connection, profile, seconds, limits)))
+    click.echo(json.dumps(calibrate_wearer(load(model), connection, profile, seconds, limits, force)))

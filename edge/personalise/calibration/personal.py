@@ -24,6 +24,7 @@ MAX_SECONDS = 3600.0
 MAX_BAD_SHARE = 0.25
 _CLEAR_ODDS = 1.5  # a risk of 0.6, at which the monitor warns
 _MUCH_OF_THE_TIME = 1 / 3
+_BEYOND_DOUBT = 0.85  # a mean risk; awake strangers are misread by less, and they need the profile most
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +75,13 @@ def calibrate(
     return fit_profile(model, screened.stretches())
 
 
-def fit_profile(model: StoredModel | FittedModel, stretches_uv: Sequence[np.ndarray]) -> Profile:
+def fit_profile(
+    model: StoredModel | FittedModel, stretches_uv: Sequence[np.ndarray], keep_alarm: bool = False
+) -> Profile:
     """A profile from unbroken stretches of whole blocks that the front end has passed.
 
     Its notes hold `looks_like` if the model, as it was, took the wearer to be in another state than the one asked for.
+    With `keep_alarm`, it is refused if that state raised the alarm beyond doubt, and with the profile would not.
     """
     state = resting_class(model)
     card, pipeline = model.card, model.pipeline
@@ -98,15 +102,23 @@ def fit_profile(model: StoredModel | FittedModel, stretches_uv: Sequence[np.ndar
     if has_baseline(pipeline):
         tensors |= baseline_tensors(pipeline, samples_uv, None, reset)
     notes = {"state": state, "seconds": round(seconds, 1), "matched": matched}
-    if other := _other_state(output[ready, 0], card.classes, state):
-        notes["looks_like"] = other
+    leading = _leading(output[ready, 0], card.classes.index(state))
+    if leading.any(axis=1).mean() > _MUCH_OF_THE_TIME:
+        other = int(leading.sum(axis=0).argmax())
+        notes["looks_like"] = name = card.classes[other]
+        if keep_alarm and name in card.alarm_classes and output[ready, 0, other].mean() > _BEYOND_DOUBT:
+            calibrated, _ = pipeline.with_tensors(tensors).run(samples_uv, None, reset)
+            if _leading(calibrated[ready, 0], card.classes.index(state))[:, other].mean() < _MUCH_OF_THE_TIME:
+                raise InputError(
+                    f'the wearer looked "{name}" throughout, and this profile would silence that alarm. '
+                    f'Calibrate again when they are "{state}"; if they surely were, add --force'
+                )
     return Profile(model.digest, tensors, notes=notes)
 
 
-def _other_state(probabilities: np.ndarray, classes: Sequence[str], state: str) -> str | None:
-    """The class that clearly led `state` for much of the time, in (decisions, classes)."""
-    led = probabilities > _CLEAR_ODDS * probabilities[:, [classes.index(state)]]
-    return classes[led.sum(axis=0).argmax()] if led.any(axis=1).mean() > _MUCH_OF_THE_TIME else None
+def _leading(probabilities: np.ndarray, state: int) -> np.ndarray:
+    """Where a class clearly led the class `state`, in (decisions, classes)."""
+    return probabilities > _CLEAR_ODDS * probabilities[:, [state]]
 
 
 def _ensemble_tensors(

@@ -196,9 +196,17 @@ def test_a_ready_model_takes_its_baseline_from_the_profile(name, state, minute, 
 def test_the_command_warns_when_the_wearer_does_not_look_as_it_asked(model, course, warns, cli, tmp_path):
     (tmp_path / "capture").write_bytes(drivers.AMPLIFIER.encode(drivers.samples(60, 1, course)))
     source = ("--capture", tmp_path / "capture", "--device", "cyton-daisy")
-    done = cli("calibrate", model.path, *source, "--profile", tmp_path / "wearer1.npz")
+    done = cli("calibrate", model.path, *source, "--profile", tmp_path / "wearer1.npz", "--force")
     assert done.returncode == 0
     assert ('looked "drowsy", not "alert"' in done.stderr) == warns
+
+
+def test_a_profile_that_would_silence_the_alarm_is_refused(cli, tmp_path):
+    (tmp_path / "capture").write_bytes(drivers.AMPLIFIER.encode(drivers.samples(60, 1, drivers.DROWSY)))
+    source = ("--capture", tmp_path / "capture", "--device", "cyton-daisy")
+    done = cli("calibrate", "drowsiness-simulated", *source, "--profile", tmp_path / "wearer1.npz")
+    assert done.returncode == 2 and "would silence that alarm" in done.stderr and "--force" in done.stderr
+    assert not (tmp_path / "wearer1.npz").exists()
 
 
 def test_a_capture_is_calibrated_without_the_training_libraries(model, minute, tmp_path):
