@@ -15,7 +15,8 @@ from icaedge.options.training import fitting_options, json_option, label_options
 @click.option(
     "--method",
     metavar="NAME",
-    help="auto (the default for tasks), ensemble (for states), vigilance (drowsiness; needs no FILE), gica, mgica, psd-svm, cica, rice or pnn.",
+    help="auto (the default for tasks), ensemble (for states), vigilance (drowsiness; needs no FILE), gica, "
+    "mgica, psd-svm, cica, rice or pnn.",
 )
 @label_options
 @fitting_options

@@ -23,7 +23,9 @@ def test_record_train_calibrate_monitor(data, cli, tmp_path):
 
     # One real person's minute with open eyes and minute with closed ones, dealt out as the cues ask.
     opened, closed = (laboratory(data / f"eegmmidb/S001R0{run}.edf") for run in (1, 2))
-    cued = np.hstack([eyes[:, at : at + 3500] for at in (0, 3500, 7000) for eyes in (opened, closed)] + [opened])
+    cued = np.hstack(
+        [eyes[:, at : at + 3500] for at in (0, 3500, 7000) for eyes in (opened, closed)] + [opened]
+    )
     recording, folder = tmp_path / "eyes.bdf", tmp_path / "eyes"
     on_cyton(cued, "record", recording, "--protocol=eyes", "--block=14", "--seconds=84", "--no-check")
     assert cli("train", recording, "--out", folder).returncode == 0

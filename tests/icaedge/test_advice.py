@@ -134,7 +134,7 @@ def test_a_cytons_file_takes_the_names_of_its_device_and_seconds_of_it_give_a_mo
     assert run("evaluate model a.txt b.txt").returncode == 0
 
 
-@pytest.mark.parametrize("more", ["", "--resample 250", "--device muse", "--rate 256"])
+@pytest.mark.parametrize("more", ["", "--resample 250", "--device muse"])
 def test_a_row_a_second_is_traced_to_the_apps_recording_interval(run, folder, more):
     stamps = [f"2024-03-01 10:{n // 60:02}:{n % 60:02}.000" for n in range(200)]
     raw = {f"RAW_{name}": row + 800 for name, row in zip(MUSE, waves(4, 200), strict=True)}

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import mne
 import numpy as np
@@ -147,6 +148,7 @@ def test_a_gpio_button_answers_the_buzzer(record, tmp_path, monkeypatch):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_on_a_terminal_keys_answer_and_a_signal_ends_it_cleanly(tmp_path, ending):
     import pty
+    import select
     import termios
 
     keyboard, terminal = pty.openpty()
@@ -154,7 +156,9 @@ def test_on_a_terminal_keys_answer_and_a_signal_ends_it_cleanly(tmp_path, ending
 
     def shows(text):
         nonlocal screen
+        deadline = time.monotonic() + 30
         while text not in screen:
+            assert time.monotonic() < deadline and select.select([keyboard], [], [], 30)[0], (text, screen)
             screen += os.read(keyboard, 4096)
         screen = screen.partition(text)[2]
 
@@ -166,7 +170,8 @@ def test_on_a_terminal_keys_answer_and_a_signal_ends_it_cleanly(tmp_path, ending
             try:
                 shows(b"contact 7/8  Fp2: flat")
                 os.write(keyboard, b" ")
-                shows(b"\aNOW")
+                shows(b"\a")
+                shows(b"PRESS: any key")
                 os.write(keyboard, b" ")
                 shows(b"\n")
                 shows(b"\n")
