@@ -42,7 +42,7 @@ class Report:
         return {name: fault for one in self.decisions for name, fault in (one.bad_channels or {}).items()}
 
     def line(self) -> dict[str, Any]:
-        line = self.decision.to_dict() | {"alarm": self.alarm}
+        line: dict[str, Any] = self.decision.to_dict() | {"alarm": self.alarm}
         for name, own in line.get("models", {}).items():
             own["alarm"] = self.levels.get(name, self.alarm)
         if not self.armed:

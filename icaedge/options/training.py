@@ -120,7 +120,7 @@ def recipe_from(flags: dict[str, Any]) -> "Recipe":
     from trainer.methods.variants import parse_settings
     from trainer.recipes.files import make_recipe
 
-    typed = given(flags) | {"settings": parse_settings(flags["settings"])}
+    typed: dict[str, Any] = given(flags) | {"settings": parse_settings(flags["settings"])}
     quality, skip_check = typed.pop("quality"), typed.pop("skip_check")
     recipe = make_recipe(typed.pop("recipe", None), **typed)
     limits = read_limits(quality, skip_check, Limits().changed(recipe.quality, "[quality]"))

@@ -97,7 +97,8 @@ def _likenesses(sessions: list[Session], rate_hz: float) -> dict[tuple[int, int]
     pairs = np.column_stack([rows, nearest[rows, columns]])
     joined: dict[tuple[int, int], dict[int, list[_Match]]] = defaultdict(lambda: defaultdict(list))
     for later, earlier in pairs[owners[pairs[:, 0]] > owners[pairs[:, 1]]].tolist():
-        match = _Match(*places[later], places[earlier][0] - places[later][0])
+        start, stop = places[later]
+        match = _Match(start, stop, places[earlier][0] - start)
         run = joined[owners[later], owners[earlier]][round(match.shift / rate_hz / _SAME_SHIFT_S)]
         if run and match.start - run[-1].stop < _COMPARED_S * rate_hz:
             match = run.pop()._replace(stop=match.stop)

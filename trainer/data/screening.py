@@ -59,7 +59,7 @@ def untrusted(screened: Screened, edges: np.ndarray) -> tuple[tuple[int, int], .
 def lost_channels(screened: Screened, ends: np.ndarray) -> list[list[str]]:
     """The channels that are out of order as each window ends. Muscle and movement are no fault of theirs."""
     blocks = np.searchsorted(screened.ends, ends, side="right") - 1
-    faults = (screened.faults[block] if block >= 0 else {} for block in blocks)
+    faults: list[dict[str, str]] = [screened.faults[block] if block >= 0 else {} for block in blocks]
     return [[name for name, fault in own.items() if fault not in ARTEFACTS] for own in faults]
 
 

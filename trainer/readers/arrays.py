@@ -21,7 +21,7 @@ from trainer.readers.values import kind_by_values
 _SAMPLES = ("x", "data", "epochs", "eeg", "signals", "eegsample")
 _LABELS = ("y", "labels", "label", "substate")
 _CHANNELS = ("ch_names", "channels", "channel_names", "clab")
-_RATE = ("sfreq", "rate_hz", "fs", "srate", "sr", "rate")
+_RATE: tuple[str, ...] = ("sfreq", "rate_hz", "fs", "srate", "sr", "rate")
 _RATE += tuple(
     f"sampl{a}{b}{c}" for a in ("e", "ing") for b in ("_", "") for c in ("rate", "freq", "frequency")
 )

@@ -59,7 +59,8 @@ def sort_channels(
 def _renamed(
     spellings: list[str], labels: list[str], options: ReadOptions, warnings: list[str]
 ) -> dict[int, str]:
-    renames, given = montage.renames(options.montage), {}
+    renames = montage.renames(options.montage)
+    given: dict[int, str] = {}
     for names in (spellings, labels, list(map(canonical, labels))):
         given |= {index: renames[old] for index, old in enumerate(distinct(names)) if old in renames}
     if len(given) < len(renames):

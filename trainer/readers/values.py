@@ -52,7 +52,9 @@ def kind_by_values(values: np.ndarray) -> str:
 
 def _holds_codes(values: np.ndarray, most_changes: float) -> bool:
     rare = 0 < np.count_nonzero(np.diff(values)) < most_changes * len(values)
-    return rare and not (values % 1).any() and values.min() >= -1 and len(np.unique(values)) <= MOST_CODES
+    return bool(
+        rare and not (values % 1).any() and values.min() >= -1 and len(np.unique(values)) <= MOST_CODES
+    )
 
 
 def brainflow_board(rows: dict[int, np.ndarray], complete: bool) -> tuple[Board, dict[int, str]] | None:

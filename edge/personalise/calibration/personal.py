@@ -89,7 +89,7 @@ def fit_profile(
     counts = np.array([stretch.shape[1] // pipeline.hop for stretch in stretches_uv], int)
     reset = np.isin(np.arange(counts.sum()), np.cumsum(counts) - counts)
     output, ready = pipeline.run(samples_uv, None, reset)
-    seconds = np.count_nonzero(ready) * pipeline.hop / card.rate_hz
+    seconds = int(ready.sum()) * pipeline.hop / card.rate_hz
     if seconds < MIN_SECONDS:
         raise InputError(
             f"calibration needs {MIN_SECONDS:g} s of good, unbroken signal and has {seconds:.0f} s; "
