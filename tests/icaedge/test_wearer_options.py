@@ -10,7 +10,7 @@ from edge.personalise import adaptation
 from edge.personalise.calibration import calibrate
 from edge.sources.connection import Connection
 from firmware_bridge.emulator import Emulator
-from tests.edge.small_models import made_up_eeg
+from tests.edge.frontend.signals import simulated_head
 
 MODEL = "drowsiness-simulated"
 
@@ -22,7 +22,7 @@ def test_the_lines_are_those_of_a_stream_with_the_same_options(cli, tmp_path, mo
         monkeypatch.setattr(adaptation, name, value)
     model = icaedge.load(MODEL)
     amplifier = Connection().describe(model.card)
-    samples = made_up_eeg(amplifier.channels, 130, amplifier.rate_hz)
+    samples = simulated_head(amplifier.positions, amplifier.rate_hz, 130)
     heard = amplifier.quantise(samples)[amplifier.rows(model.card.channels)]
     profile = save_profile(calibrate(model, heard), tmp_path / "wearer.npz")
 

@@ -53,8 +53,8 @@ def test_a_model_that_the_monitor_could_not_start_with_is_refused(pi, models, tm
         f"model = {json.dumps(AWKWARD + '/current')}\ndevice = 'cyton'\nport = 'none'"
     )
     assert pi.deploy(models[0].path, "--runtime", sys.prefix).returncode == 0
-    done = pi.deploy(alpha_model(tmp_path / "slow", rate_hz=125.0).path)
-    assert done.returncode == 2 and "could not start" in done.stderr and "125 Hz" in done.stderr
+    done = pi.deploy(alpha_model(tmp_path / "other", channels=("Cz", "Pz"), device=None).path)
+    assert done.returncode == 2 and "could not start" in done.stderr and "Cz" in done.stderr
     assert load(pi.folder / "current").digest == models[0].digest
 
 
@@ -63,7 +63,7 @@ def test_several_models_replace_one_under_a_running_monitors_watch_and_roll_back
     old, new = models
     (pi.home / "monitor.toml").write_text(f"model = [{json.dumps(AWKWARD + '/current')}]\ndevice = 'cyton'")
     pi.deploy(old.path, "--runtime", sys.prefix)
-    watcher = ModelWatcher(read_config(pi.home / "monitor.toml"), {})
+    watcher = ModelWatcher(read_config(pi.home / "monitor.toml"), {}, {})
     (running,) = watcher.ready.pop().streams
     done = pi.deploy(new.path, old.path)
     assert done.returncode == 0, done.stderr
