@@ -88,14 +88,16 @@ def fit_classifiers(
         held_out = _held_out_scores(scores, own, labels, [s[rows] for s in examples.subsets], member.reducer)
         table = _svm(scores, labels)
         decisions = table.kernels(held_out[None])[0] @ table.weights[0]
-        slope = platt_scaling(decisions, labels).gain
-        log_p = log_softmax(slope * decisions, axis=1)
+        # People left out lie off the training people's centre, most of all once a baseline is taken away.
+        centre = balanced_weights(labels) @ decisions
+        slope = platt_scaling(decisions - centre, labels).gain
+        log_p = log_softmax(slope * (decisions - centre), axis=1)
         say = _say(log_p, labels, examples.groups[rows] if vigilance else None)
         for place, columns in enumerate(member.columns):
             weights.append(np.zeros((len(gain), dimensions)))
             weights[-1][columns] = projection
             biases.append(bias)
-            machines.append(replace(table, weights=slope * table.weights))
+            machines.append(replace(table, weights=slope * table.weights, bias=-slope * centre[None]))
             votes.append(0.0 if place else 1.0 if hard else member.share * say)
             accuracies.append(1 - balanced_error(log_p, labels))
     if vigilance:

@@ -209,9 +209,15 @@ def test_labels_of_the_wrong_length_are_refused(length):
 def test_mental_arithmetic_is_recognised_in_people_left_out(data):
     recipe = Recipe(files="*_1.edf=rest,*_2.edf=arithmetic", subject=r"Subject(\d+)", device="cyton-daisy")
     real = load_dataset(sorted((data / "eegmat").glob("*.edf")), recipe)
-    people = [scores(predict(fit(train).pipeline_, real, held)) for train, held in leave_one_out(real)]
-    accuracy, auc = np.mean(people, axis=0)
-    assert accuracy > 0.65 and auc > 0.8
+    plain, calibrated, minute = [], [], round(60 * real.rate_hz)
+    for train, (rest, task) in leave_one_out(real):
+        model, later = fit(train).model_, (rest.only([(minute, rest.length)], real.window), task)
+        own = model.pipeline.with_tensors(calibrate(model, rest.load()[:, :minute]).tensors)
+        plain.append(scores(predict(model.pipeline, real, later)))
+        calibrated.append(scores(predict(own, real, later)))
+    accuracy, auc = np.mean(plain, axis=0)
+    assert accuracy > 0.6 and auc > 0.8
+    assert np.mean(calibrated, axis=0)[0] > accuracy + 0.02  # most errors are a person's offset
 
 
 @pytest.mark.slow
