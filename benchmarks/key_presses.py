@@ -1,6 +1,7 @@
 """cica, rice and pnn where there are enough trials: BCI Competition 2003, data set IV.
 
-Each method is fitted on the 316 training epochs with its default settings, and streamed through the 100 test epochs.
+Each method is fitted on the 316 training epochs and streamed through the 100 test epochs: once with its default
+settings, and once with the band, reference and electrodes that Chiappa and Barber used on these data.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.data import folder
+from benchmarks.gica_table import BAND_HZ, ELECTRODES
 from trainer.data.dataset import from_epochs
 from trainer.methods.variants import parse_variant
 from trainer.validation.folds import pooled, run_fold
@@ -24,16 +26,18 @@ METHODS = tuple(
     for name in ("rice", "rice:feature=log-power", "cica", "cica:feature=log-power", "pnn")
     for ending in ("", ":ica=none")
 )
+PREPARED = {"band": BAND_HZ, "average_reference": True, "electrodes": ELECTRODES}
 
 
-def scores(data: Path, methods: Sequence[str]) -> dict[str, dict[str, Any]]:
+def scores(data: Path, methods: Sequence[str], **settings: Any) -> dict[str, dict[str, Any]]:
     with np.load(data / "bci2003_iv" / "bci2003_iv.npz") as stored:
         rate_hz, channels = float(stored["sfreq"]), stored["ch_names"].tolist()
         sides = [
             from_epochs(stored[f"x_{p}"], stored[f"y_{p}"], rate_hz, channels) for p in ("train", "test")
         ]
     fold = Fold("the test epochs", *sides)
-    return {name: score(pooled([run_fold(parse_variant(name), fold)]), fold.test.classes) for name in methods}
+    variants = {name: parse_variant(name).over(settings) for name in methods}
+    return {name: score(pooled([run_fold(one, fold)]), fold.test.classes) for name, one in variants.items()}
 
 
 def main() -> None:
@@ -41,12 +45,14 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=METHODS, metavar="METHOD")
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
-    found = scores(folder(), options.methods)
+    found = {
+        "defaults": scores(folder(), options.methods),
+        "prepared": scores(folder(), options.methods, **PREPARED),
+    }
     rows = [
-        [name, row["balanced_accuracy"], "{:.2f} to {:.2f}".format(*row["balanced_accuracy_ci"]), row["auc"]]
-        for name, row in found.items()
+        [name, *(column[name]["balanced_accuracy"] for column in found.values())] for name in options.methods
     ]
-    header = ["method", "balanced accuracy", "95 % interval", "AUC"]
+    header = ["balanced accuracy", *found]
     print(json.dumps(found) if options.json else "\n".join(table(header, rows)))
 
 
