@@ -85,6 +85,16 @@ def by_file(resting: Dataset, random: np.random.Generator) -> Dataset:
     return files.subset(replace(session, person="") for session in files.sessions)
 
 
+def within_person(resting: Dataset, random: np.random.Generator) -> Dataset:
+    """Each person's first two minutes are a file of each class, in either order."""
+    sessions, length = [], round(FILE_S * resting.rate_hz)
+    for index in random.permutation(len(resting.sessions))[: random.integers(5, 11)]:
+        for file, label in enumerate(random.permutation(2)):
+            part = resting.sessions[index].only([(file * length, (file + 1) * length)], resting.window)
+            sessions.append(replace(part, name=f"{part.name} {file}", labels=np.full(len(part.ends), label)))
+    return resting.subset(sessions)
+
+
 def mostly_by_file(resting: Dataset, random: np.random.Generator) -> Dataset:
     """Trials, of which one in five is not of its recording's class: as in drives that are mostly alert or drowsy."""
     count, sessions = random.integers(2, 9), []
@@ -116,6 +126,7 @@ def by_trial(resting: Dataset, random: np.random.Generator) -> Dataset:
 DESIGNS: dict[str, Callable[[Dataset, np.random.Generator], Dataset]] = {
     "person": by_person,
     "file": by_file,
+    "file-within-person": within_person,
     "mostly-file": mostly_by_file,
     "block": by_block,
     "trial": by_trial,

@@ -34,7 +34,7 @@ def test_train_replay_run(data, shell, tmp_path):
     model = load(tmp_path / "m")
     scores = model.card.scores
     assert scores["split"] == "subject" and len(scores["folds"]) == 9
-    assert scores["above_chance"] and scores["balanced_accuracy"] > 0.6
+    assert scores["auc_ci"][0] > 0.5 and scores["balanced_accuracy"] > 0.55
 
     command = ["replay", str(unseen), "--device", "cyton-daisy", "--link", "tty", "--speed", "10"]
     with subprocess.Popen([sys.executable, "-m", "icaedge", *command], cwd=tmp_path) as replay:

@@ -12,7 +12,8 @@ _DRAWS = 2000
 _MOST_UNITS = 500  # more are joined with their neighbours
 _SCORE_BINS = 256
 # Each fold trains on the others' test data, so their errors go together (Bengio and Grandvalet 2004). With random
-# labels, a cross-validated score spreads 1.2 to 1.4 times as far as its units suggest.
+# labels, a cross-validated score spreads 1.2 to 1.4 times as far as its units suggest, unless each
+# person has every class.
 _SHARED_TRAINING = 1.25
 
 
@@ -26,7 +27,7 @@ class Bootstrap:
         self.units = Units(predictions)
         self._truth, self._present = predictions.truth, np.unique(predictions.truth)
         apart = len(set(predictions.folds)) == 1 or (predictions.personal and self.units.over == "people")
-        self._widening = 1.0 if apart else _SHARED_TRAINING
+        self._widening = 1.0 if apart or self.units.crossed else _SHARED_TRAINING
         owners = self.units.owners.max(initial=0) + 1
         self._count = min(owners, _MOST_UNITS)
         self._owners = self.units.owners * self._count // owners

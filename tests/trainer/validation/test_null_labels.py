@@ -21,7 +21,7 @@ def resting(data):
     return null_labels.rest(data)
 
 
-@pytest.mark.parametrize("design", ["person", "file", "mostly-file", "block"])
+@pytest.mark.parametrize("design", ["person", "file", "file-within-person", "mostly-file", "block"])
 def test_random_labels_are_above_chance_in_at_most_one_draw_of_twenty(resting, design):
     found = null_labels.null_scores(resting, design, null_labels.QUICK, DRAWS)
     assert sum(scores["above_chance"] for scores in found) <= 0.05 * DRAWS
