@@ -26,6 +26,8 @@ def drivers() -> None:
         *(("vigilance", channels, {}) for channels in (None, CYTON, ("Oz",), ("Fp1",))),
         ("ensemble", None, {}),
         ("ensemble", None, {"vigilance": False}),
+        ("ts-lr", None, {}),
+        ("csp-lda", None, {}),
     ]
     for method, channels, settings in rows:
         dataset, aucs = _cao(channels), []
