@@ -120,6 +120,14 @@ def test_a_profile_never_replaces_another_kind_of_file_and_a_newer_one_is_refuse
 
 
 @pytest.mark.parametrize("kind", ["onnx", "fixed"])
+def test_a_stored_model_of_version_2_opens_whole(kind):
+    stored = model.load(STORED / "model-v2" / "vigilance")
+    eeg, engine = made_up_eeg(1, 8), stored.engine(kind)
+    found = [engine.step(block) for block in np.split(eeg, eeg.shape[1] // stored.card.hop, axis=1)][-1]
+    np.testing.assert_allclose(found, stored.pipeline.run(eeg)[0][-1, 0], atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", ["onnx", "fixed"])
 @pytest.mark.parametrize("name", ["hard-vote", "svm", "mixture", "pnn"])
 def test_stored_models_of_version_1_open_whole(name, kind):
     """Between them they hold every stage; making an engine replays the self-test stored with each."""
