@@ -18,9 +18,8 @@ from benchmarks import data
 from firmware_bridge import amplifiers
 from firmware_bridge.support.electrodes import canonical
 from trainer.data.head_model import beneath, dipole_maps
-from trainer.ica.unmixing import MAX_SAMPLES
+from trainer.ica.unmixing import ALGORITHMS, MAX_SAMPLES
 from trainer.methods.ensemble.classifiers import SVM_SAMPLES
-from trainer.methods.ensemble.people import ICA_ITERATIONS
 
 REGIONS = ("Fz", "Cz", "C3", "Pz", "Oz")
 
@@ -45,7 +44,7 @@ def _theirs(files: list[Path]) -> None:
         raws = [mne.io.read_raw_edf(path).rename_channels(canonical).pick(board.positions) for path in pair]
         raws = [raw.load_data().resample(board.rate_hz).filter(1, 40) for raw in raws]
         joined = mne.concatenate_raws([raw.copy() for raw in raws])
-        ica = mne.preprocessing.ICA(method="picard", max_iter=ICA_ITERATIONS, random_state=0)
+        ica = mne.preprocessing.ICA(method="picard", max_iter=ALGORITHMS["picard"].max_iter, random_state=0)
         ica.fit(joined, stop=int(min(joined.n_times, MAX_SAMPLES)))
         matches = np.abs(
             np.corrcoef(templates, ica.get_components().T)[: len(REGIONS), len(REGIONS) :]
