@@ -1,12 +1,12 @@
 """The engines, and which of them this machine can run."""
 
-import hashlib
 import logging
 from contextlib import suppress
 from functools import cache
 from typing import Literal, get_args
 
 from edge.engines.onnx_probe import NOT_INSTALLED, onnxruntime_fault
+from firmware_bridge.support.checksum import sha256
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.folders import cache_folder
 
@@ -59,7 +59,7 @@ def _warn_once(message: str) -> None:
 
 def _is_news(fault: str) -> bool:
     """Whoever did not ask for the native engine hears of each fault once, not at every start."""
-    mark = cache_folder() / f"native-fault-told-{hashlib.sha256(fault.encode()).hexdigest()[:16]}"
+    mark = cache_folder() / f"native-fault-told-{sha256(fault.encode())[:16]}"
     with suppress(OSError):
         if mark.exists():
             return False

@@ -1,12 +1,12 @@
 """Find out whether onnxruntime works here, without risking this process."""
 
-import hashlib
 import importlib.util
 import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from firmware_bridge.support.checksum import sha256
 from firmware_bridge.support.folders import cache_folder
 
 NOT_INSTALLED = "is not installed"
@@ -41,7 +41,7 @@ def _fingerprint(origin: Path) -> str:
     status, processor = origin.stat(), set()
     with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
         processor = {line for line in lines if line.startswith(("flags", "Features", "CPU part"))}
-    return hashlib.sha256(repr((origin, status.st_ctime_ns, sorted(processor))).encode()).hexdigest()[:16]
+    return sha256(repr((origin, status.st_ctime_ns, sorted(processor))).encode())[:16]
 
 
 def _import_in_child() -> str | None:

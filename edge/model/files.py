@@ -1,6 +1,5 @@
 """The files of a model folder, and the checks that they pass on load."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -10,6 +9,7 @@ from typing import Any
 from edge.engines.fixed.params import MAX_BYTES, VERSION, read_params
 from edge.model.card import Card
 from edge.model.ready import ready_folder, ready_names
+from firmware_bridge.support.checksum import sha256
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.settings import build
 
@@ -27,7 +27,7 @@ def read_folder(path: str | Path) -> tuple[Path, Card, dict[str, bytes]]:
         raise _damaged(folder, str(error)) from error
     files = {name: _read(folder, name) for name in NEEDED_FILES}
     for name, data in files.items():
-        if stored["files"].get(name) != hashlib.sha256(data).hexdigest():
+        if stored["files"].get(name) != sha256(data):
             raise _damaged(folder, f"{name} does not match its checksum")
     params = read_params(files["params.bin"])
     sizes = params.channels, params.hop, params.warmup_blocks, params.steps[-1].output.size
@@ -57,7 +57,7 @@ def locate(path: str | Path) -> Path:
 
 
 def card_bytes(card: Card, files: Mapping[str, bytes]) -> bytes:
-    sums = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+    sums = {name: sha256(data) for name, data in files.items()}
     stored = {"format_version": read_params(files["params.bin"]).version, **asdict(card), "files": sums}
     return (json.dumps(stored, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
 

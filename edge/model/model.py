@@ -1,6 +1,5 @@
 """A stored model, and the engines and profiles that fit it."""
 
-import hashlib
 import logging
 from collections.abc import Mapping
 from functools import cached_property
@@ -20,6 +19,7 @@ from edge.model.selftest import run_selftest
 from edge.stages.pipeline import Pipeline
 from edge.stages.pipeline_file import read_pipeline
 from firmware_bridge.amplifiers import Amplifier
+from firmware_bridge.support.checksum import sha256
 from firmware_bridge.support.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -33,10 +33,10 @@ class StoredModel:
     ) -> None:
         self.path, self.card, self.files = path, card, files
         self.name = path.name  # in lines and on pages
-        self.digest = hashlib.sha256(files["params.bin"]).hexdigest()
+        self.digest = sha256(files["params.bin"])
         self._origin = origin or self  # whose self-test tries the engines: it has the same stages
         if origin:  # machines round the filters differently, and a profile must fit on all of them
-            self.digest = hashlib.sha256(f"{origin.digest}{card.channels}{card.rate_hz}".encode()).hexdigest()
+            self.digest = sha256(f"{origin.digest}{card.channels}{card.rate_hz}".encode())
         self._tested: set[str] = set()
         self._native_failed = False
 

@@ -1,7 +1,8 @@
 """The models that ship with icaedge."""
 
-import hashlib
 from pathlib import Path
+
+from firmware_bridge.support.checksum import sha256
 
 
 def ready_folder() -> Path:
@@ -18,6 +19,6 @@ def earlier_release(digest: str, earlier_digest: str) -> Path | None:
     """The kept folder with `earlier_digest`, if today's ready model of its name has `digest`."""
     for kept in ready_folder().glob("released/*/params.bin"):
         files = (ready_folder() / kept.parent.name / kept.name, kept)
-        if [hashlib.sha256(file.read_bytes()).hexdigest() for file in files] == [digest, earlier_digest]:
+        if [sha256(file.read_bytes()) for file in files] == [digest, earlier_digest]:
             return kept.parent
     return None

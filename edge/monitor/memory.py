@@ -3,7 +3,6 @@
 Nothing that is wrong with the file or the disk stops the monitor.
 """
 
-import hashlib
 import json
 import logging
 import os
@@ -21,6 +20,7 @@ import numpy as np
 from edge.model.profile import Profile
 from edge.monitor.alarm import ALARM, NONE, Standing
 from firmware_bridge.support.atomic import write_bytes
+from firmware_bridge.support.checksum import sha256
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.folders import data_folder
 from firmware_bridge.support.settings import build
@@ -52,7 +52,7 @@ class _Saved:
 def monitor_id(port: str | None, models: Sequence[Path]) -> str:
     """A monitor on this machine is known by its port and its models."""
     names = [os.path.abspath(name) if os.sep in name else name for name in map(str, (port, *models))]
-    return hashlib.sha256(ascii(names).encode()).hexdigest()[:16]
+    return sha256(ascii(names).encode())[:16]
 
 
 class Memory:

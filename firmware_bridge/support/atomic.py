@@ -1,7 +1,6 @@
 """Write files and folders so that a crash or a power cut leaves the old one or the new one, never half."""
 
 import os
-import secrets
 import shutil
 import sys
 from collections.abc import Iterator
@@ -58,7 +57,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def _beside(path: Path) -> Path:
-    return path.parent / f".{path.name[:80]}.{secrets.token_hex(4)}.part"
+    return path.parent / f".{path.name[:80]}.{os.urandom(4).hex()}.part"
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Compile the kernel once for this machine, keep it, and load it only from where no one else can write."""
 
 import ctypes
-import hashlib
 import os
 import shlex
 import stat
@@ -14,6 +13,7 @@ import numpy  # noqa: F401  (`_processor_features` reads what it found)
 
 import firmware_bridge
 from firmware_bridge.support import atomic
+from firmware_bridge.support.checksum import sha256
 from firmware_bridge.support.errors import InputError
 from firmware_bridge.support.folders import cache_folder
 
@@ -99,7 +99,7 @@ def _key() -> str:
 
 
 def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+    return sha256(data)[:16]
 
 
 def _find(folder: Path) -> Path | None:
