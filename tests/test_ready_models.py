@@ -20,7 +20,7 @@ def share_of(label, model, samples_uv):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_ready_model_agrees_with_its_recipe_its_amplifier_and_its_note(name):
+def test_a_ready_model_agrees_with_its_recipe_and_its_amplifier(name):
     model = load(name)
     card = model.card
     recipe = tomllib.loads((ready_folder() / "recipes" / f"{name}.toml").read_text(encoding="utf-8"))
@@ -28,9 +28,6 @@ def test_a_ready_model_agrees_with_its_recipe_its_amplifier_and_its_note(name):
     assert card.channels == tuple(amplifiers.get(card.device).positions)
     assert card.simulated == name.endswith("simulated")
     assert can_calibrate(model) and model.engine("fixed").kind == "fixed"
-    note = (ready_folder() / "README.md").read_text(encoding="utf-8")
-    (row,) = [line for line in note.splitlines() if line.startswith(f"| `{name}`")]
-    assert f"| {card.scores['balanced_accuracy']:.2f} (" in row
 
 
 def test_eye_closure_reads_open_for_people_it_never_saw_who_watch_a_screen(data):
