@@ -14,6 +14,7 @@ from edge.deploy import DEFAULT_CONFIG
 from edge.deploy.service import deployment_folder
 from edge.deploy.source_checks import check_library, check_source
 from edge.deploy.system_checks import FAIL, OK, WARN, CheckResult, check_power, missing_extras, not_installed
+from edge.engines.choice import native_fault
 from edge.engines.onnx_probe import NOT_INSTALLED, onnxruntime_fault
 from edge.monitor.config import Config, read_config
 from edge.monitor.lineup import model_folders, prepare
@@ -61,10 +62,11 @@ def _rivals() -> Iterator[CheckResult]:
 
 
 def _engine() -> CheckResult:
-    fault = onnxruntime_fault()
+    fault, unbuilt = onnxruntime_fault(), native_fault()
+    native = f"; the native one is not built: {unbuilt}" if unbuilt else ""
     if fault is None:
-        return CheckResult("engine", OK, "onnx and fixed both run here")
-    detail = f"onnxruntime {fault}, so the fixed engine is used"
+        return CheckResult("engine", OK, f"onnx{'' if unbuilt else ', native'} and fixed run here{native}")
+    detail = f"onnxruntime {fault}, so the {'fixed' if unbuilt else 'native'} engine is used{native}"
     if fault == NOT_INSTALLED:
         return CheckResult("engine", OK, detail)
     return CheckResult("engine", WARN, detail, "install another version of onnxruntime, or remove it")

@@ -79,7 +79,7 @@ def test_the_tools_around_a_model(windows, tmp_path):
         windows("export-c", "eye-closure", "--out", "c")
         windows("trip", Path(__file__).parents[1] / "stored" / "trip-v1", "--out", "trip.html")
     assert (tmp_path / "c" / "icaedge_model.c").exists() and (tmp_path / "trip.html").exists()
-    assert "onnx and fixed both run" in windows("doctor", "eye-closure", "--port", "COM3").stdout
+    assert "and fixed run here" in windows("doctor", "eye-closure", "--port", "COM3").stdout
 
 
 def test_what_needs_posix_says_so(windows):

@@ -46,8 +46,8 @@ def test_split_by_recording_is_within_people_and_by_subject_across_them(runs, cl
 
 
 def test_differences_are_paired_and_a_failing_method_spoils_no_other(runs, cli):
-    methods = "ts-lr,ts-lr:band=30:45,gica:band=8:90"
-    found = compared(cli, runs / "p0*", *TASK, "--methods", methods, "--no-peers")
+    methods = ["--methods", "ts-lr,ts-lr:band=30:45", "--methods", "gica:band=8:90"]  # the second adds
+    found = compared(cli, runs / "p0*", *TASK, *methods, "--no-peers")
     good, deaf = found["methods"]
     assert good["difference_ci"] == [0, 0] and deaf["difference_ci"][1] < 0
     assert deaf["difference"] == pytest.approx(deaf["balanced_accuracy"] - 1)

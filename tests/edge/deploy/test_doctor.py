@@ -104,6 +104,7 @@ def test_an_onnxruntime_that_dies_on_import_gives_an_integer_engine(shell, model
     found = checks(done)
     assert done.returncode == 0 and found["engine"]["status"] == "warn"
     assert "Illegal instruction" in found["engine"]["detail"] and "native engine" in found["model"]["detail"]
+    assert "the native engine is used" in found["engine"]["detail"]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from edge.recorder import marks, session
+from edge.recorder.bdf import BdfWriter, SignalInfo
 from firmware_bridge import amplifiers
 from firmware_bridge.emulator import Emulator
 from tests.edge.frontend.signals import simulated_head
@@ -58,6 +59,13 @@ def test_every_sample_label_and_trigger_is_in_its_place(record, tmp_path):
         "icaedge:device=cyton",
         "icaedge:simulated=1",
     }
+
+
+def test_a_coarse_amplifier_at_its_rail_is_not_beyond_the_file(tmp_path):
+    muse = amplifiers.get("muse")
+    with BdfWriter(tmp_path / "a.bdf", SignalInfo.of(muse)) as writer:
+        writer.write(np.resize(muse.rails_uv, (4, 512)))
+    assert writer.samples == 512 and writer.clipped == 0
 
 
 def test_lost_samples_are_marked_and_later_ones_keep_their_time(record, tmp_path):
