@@ -12,8 +12,8 @@ _DRAWS = 2000
 _MOST_UNITS = 500  # more are joined with their neighbours
 _SCORE_BINS = 256
 # Each fold trains on the others' test data, so their errors go together (Bengio and Grandvalet 2004). With random
-# labels, a cross-validated score spreads 1.2 to 1.4 times as far as its units suggest, unless each
-# person has every class.
+# labels, a cross-validated score spreads 1.2 to 1.4 times as far as its units suggest, unless
+# people who each have every class are left out.
 _SHARED_TRAINING = 1.25
 
 

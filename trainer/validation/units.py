@@ -33,7 +33,7 @@ class Units:
     groups : (windows,)
         The person or recording above what is resampled; -1 where there is none, or it holds one class only.
     crossed : bool
-        Whether people are resampled, and each has every class.
+        Whether people are resampled, and each has every class and was left out whole.
     chunks : list
         For each class, its trials or its chunks of time: no score is surer than that many answers.
     """
@@ -62,7 +62,8 @@ class Units:
             self.over, owners, groups = "recordings", recordings, people
         else:
             self.over, owners, groups = self._name, units, recordings
-        self.crossed = self.over == "people" and bool((_kinds_in(people, truth) == len(classes)).all())
+        whole = (_kinds_in(people, truth) == len(classes)) & (_kinds_in(people, predictions.folds) == 1)
+        self.crossed = self.over == "people" and bool(whole.all())
         self.owners = _numbered(owners[unseen])
         self.groups = np.where(_kinds_in(groups, truth) > 1, groups, -1)
 
