@@ -12,6 +12,7 @@ from edge.frontend import Block, FrontEnd, Limits
 from edge.model.baseline import BaselineWatch
 from edge.model.model import StoredModel
 from edge.model.physiological import DESIGNS
+from edge.model.physiological.vigilance import HELD
 from edge.model.profile import Profile, load_profile
 from edge.personalise.adaptation import Adapter
 from edge.streaming.decision import BAD_SIGNAL, OK, WARMING_UP, Decision
@@ -19,6 +20,9 @@ from edge.streaming.dwell import DwellTrigger
 from firmware_bridge.support.errors import InputError
 
 log = logging.getLogger(__name__)
+
+_MOST_HELD = 0.7  # of recent time: half a minute without pause, and twice what a restless wearer comes to
+_HELD_REASON = "lasting movement or noise hides the EEG (keep the leads still, and check the reference)"
 
 
 class Stream:
@@ -76,6 +80,8 @@ class Stream:
         self.engine: str = self._engine.kind
         self.classes = tuple(model.classes(profile))
         self.baseline = BaselineWatch(model, self._engine, profile)
+        self._alarm_classes = card.alarm_classes
+        self._can_be_held = any(node.stage.name == HELD for node in model.pipeline.nodes)
         if adapt and card.method in DESIGNS:
             log.warning(
                 "--adapt does nothing for %s, which learns the wearer's baseline by itself", self.name
@@ -154,6 +160,8 @@ class Stream:
             return self._undecided(t, BAD_SIGNAL, "the model has no finite answer for this signal")
         best, p = max(values), dict(zip(self.classes, values, strict=True))
         label = self.classes[values.index(best)]
+        if label not in self._alarm_classes and self._is_stale():
+            return self._undecided(t, BAD_SIGNAL, _HELD_REASON, artefact=True)
         command = self._trigger.update(t, label, best) if self._trigger else None
         if self._adapter and block.trusted and not faults:
             self._adapter.observe(p)
@@ -161,6 +169,10 @@ class Stream:
         return Decision(
             t, OK, label, p, command=command, repaired=faults, baseline=baseline, trusted=block.trusted
         )
+
+    def _is_stale(self) -> bool:
+        """Whether artefacts that pass the front end have held the estimate still for too long to reassure."""
+        return self._can_be_held and bool(self._engine.long_mean(HELD).min() > _MOST_HELD)
 
     def _undecided(
         self,

@@ -20,7 +20,7 @@ from edge.model.physiological.bands import (
     gated_means,
     sums,
 )
-from edge.stages import Baseline, Softmax, Stage
+from edge.stages import Baseline, Branches, Softmax, Stage
 from firmware_bridge.support.errors import InputError
 
 CLASSES = ("alert", "drowsy")
@@ -35,6 +35,9 @@ ALARM = {
     "alarm_advice": "You are still drowsy: stop and rest",
 }
 WINDOW_S = 2.0
+HELD = (
+    "held"  # the stage that keeps, for each gate against movement, the share of recent time that it was shut
+)
 SCALE = (0.75, 4.0)  # the index at which both classes are as likely, and the log-odds for each unit of it
 BANDS = ("theta", "alpha", "beta")
 PRIOR = {  # the best region first
@@ -58,6 +61,7 @@ _SLOW, _FAST, _EXCESS = (-6.0, 3.0), (-0.7, 2.0), (0.0, 3.0)
 # the other bands do, and a baseline that left its bursts out would call them drowsiness.
 _REACH, _REACHES = 1.6, {"slow": 3.2, "shape": UNBOUNDED, "bounded": UNBOUNDED}
 _MUSCLE, _MOVEMENT, _BROADBAND = 0.6, 1.0, 0.5  # rises of the muscle band; of delta, with beta
+_SHUT = 20.0  # a gain that turns "above zero" into 1
 
 
 def prior_weights(channels: Sequence[str]) -> Weights:
@@ -113,6 +117,17 @@ def vigilance_stages(
     # What the bound cuts off the baseline is the same in every block, and is added to the index.
     excess = {"bounded": PRIOR[lead][0], "shape": -PRIOR[lead][0]}
     movement = [{"delta": 1.0, CONSTANT: -_MOVEMENT}, {"beta": 1.0, CONSTANT: -_BROADBAND}]
+    blocks = round(_MEAN_S * rate_hz / hop)
+    estimate = gated_means(
+        list(followed),
+        blocks,
+        ({"slow": 1.0}, _SLOW, movement),
+        ({"fast": 1.0}, _FAST, [{"muscle": 1.0, CONSTANT: -_MUSCLE}]),
+        (excess, _EXCESS, []),
+        name="estimate",
+    )
+    shut = [({key: _SHUT * weight for key, weight in gate.items()}, (0.0, 1.0), []) for gate in movement]
+    held = gated_means(list(followed), blocks, *shut, name=HELD)
     return [
         *regional_powers(channels, rate_hz, hop, window_s, list(followed.values())),
         Baseline(
@@ -122,14 +137,7 @@ def vigilance_stages(
             round(BASELINE_S * rate_hz / hop),
             name=BASELINE,
         ),
-        *gated_means(
-            list(followed),
-            round(_MEAN_S * rate_hz / hop),
-            ({"slow": 1.0}, _SLOW, movement),
-            ({"fast": 1.0}, _FAST, [{"muscle": 1.0, CONSTANT: -_MUSCLE}]),
-            (excess, _EXCESS, []),
-            name="estimate",
-        ),
-        sums(["part"] * 3, [{"part": 3.0}]),
+        Branches([estimate, held]),
+        sums(["part"] * 3 + [HELD] * len(movement), [{"part": 3.0}]),
         *decide,
     ]
