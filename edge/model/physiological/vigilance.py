@@ -126,8 +126,8 @@ def vigilance_stages(
         (excess, _EXCESS, []),
         name="estimate",
     )
-    shut = [({key: _SHUT * weight for key, weight in gate.items()}, (0.0, 1.0), []) for gate in movement]
-    held = gated_means(list(followed), blocks, *shut, name=HELD)
+    shut = [{key: _SHUT * weight for key, weight in gate.items()} for gate in movement]
+    held = gated_means(list(followed), blocks, *((gate, (0.0, 1.0), []) for gate in shut), name=HELD)
     return [
         *regional_powers(channels, rate_hz, hop, window_s, list(followed.values())),
         Baseline(
