@@ -95,6 +95,12 @@ def blinks() -> None:
                 higher.append(risks[1] > risks[0])
                 warnings += len(seen.onsets("warning"))
         print(f"| {name} | {len(higher)} | {np.mean(higher):.0%} | {warnings} |")
+    joined = [
+        np.hstack([trial - trial.mean(axis=1, keepdims=True) for trial in stored(path)[0]])
+        for path in sorted(folder.glob("eyes/blinks/*.npz"))
+    ]
+    warned = sum("warning" in watch([ready("drowsiness", channels, rate_hz)], [uv]).levels for uv in joined)
+    print(f"\nWith a file's trials end to end, `drowsiness` warns in {warned} of {len(joined)}.")
 
 
 def hobby() -> None:
