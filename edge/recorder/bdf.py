@@ -165,8 +165,9 @@ class BdfWriter:
         top, sample_bytes = self._header.flavour.digital_max, self._header.flavour.sample_bytes
         samples_uv = self._high_pass(self._record) if self._high_pass else self._record
         counts = np.rint(samples_uv * (top / self._header.limit_uv))
-        # The amplifier's lowest count lies just outside the range, and is railed anyway.
-        self.clipped += int(np.count_nonzero(np.abs(counts) > 1.01 * top))
+        # A file with the amplifier's own range lacks only its lowest count, which is railed anyway.
+        slack = 1 if self._high_pass else 0.01 * top
+        self.clipped += int(np.count_nonzero(np.abs(counts) > top + slack))
         words = np.clip(counts, -top, top).astype("<i4").reshape(-1, 1).view(np.uint8)
         notes = header.annotation_list(self._records * self._header.record_s, "")
         # Gaps never wait for a later record, or after a crash the filling would pass for signal.
