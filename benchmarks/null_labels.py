@@ -6,7 +6,7 @@ most 5 % of draws.
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import softmax
 
 from benchmarks.data import folder
-from trainer.data.dataset import Dataset
+from trainer.data.dataset import Dataset, Session
 from trainer.data.loading import load_dataset
 from trainer.methods.baselines import LibraryMethod
 from trainer.methods.variants import Variant, parse_variant
@@ -65,14 +65,20 @@ def _dealt(count: int, random: np.random.Generator) -> np.ndarray:
     return random.permutation(count) % 2
 
 
+def _files(whole: Session, labels: Iterable[int], length: int, window: int) -> list[Session]:
+    """The recording's start, cut into one file of `length` samples for each label."""
+    files = []
+    for file, label in enumerate(labels):
+        part = whole.only([(file * length, (file + 1) * length)], window)
+        files.append(replace(part, name=f"{part.name} {file}", labels=np.full(len(part.ends), label)))
+    return files
+
+
 def _one_class_each(resting: Dataset, random: np.random.Generator, count: int, files: int) -> Dataset:
     """`count` people, whose first minute is cut into `files` recordings of the person's class."""
     sessions, length = [], round(FILE_S * resting.rate_hz / files)
     for index, label in zip(random.permutation(len(resting.sessions)), _dealt(count, random), strict=False):
-        whole = resting.sessions[index]
-        for file in range(files):
-            part = whole.only([(file * length, (file + 1) * length)], resting.window)
-            sessions.append(replace(part, name=f"{part.name} {file}", labels=np.full(len(part.ends), label)))
+        sessions += _files(resting.sessions[index], [label] * files, length, resting.window)
     return resting.subset(sessions)
 
 
@@ -89,9 +95,7 @@ def within_person(resting: Dataset, random: np.random.Generator) -> Dataset:
     """Each person's first two minutes are a file of each class, in either order."""
     sessions, length = [], round(FILE_S * resting.rate_hz)
     for index in random.permutation(len(resting.sessions))[: random.integers(5, 11)]:
-        for file, label in enumerate(random.permutation(2)):
-            part = resting.sessions[index].only([(file * length, (file + 1) * length)], resting.window)
-            sessions.append(replace(part, name=f"{part.name} {file}", labels=np.full(len(part.ends), label)))
+        sessions += _files(resting.sessions[index], random.permutation(2), length, resting.window)
     return resting.subset(sessions)
 
 
