@@ -18,7 +18,7 @@ LOOKS_DROWSY_NOTICE = "Your EEG looked drowsy from the start. If you feel tired,
 
 
 def has_baseline(pipeline: Pipeline) -> bool:
-    return any(node.stage.name == BASELINE for node in pipeline.nodes)
+    return pipeline.has_stage(BASELINE)
 
 
 def baseline_tensors(

@@ -82,6 +82,9 @@ class Pipeline:
         """The longest time constant among the running means; 0 if there are none."""
         return max((n.stage.blocks for n in self.nodes if isinstance(n.stage, RunningMean)), default=0)
 
+    def has_stage(self, name: str) -> bool:
+        return any(node.stage.name == name for node in self.nodes)
+
     def stage(self, name: str) -> Stage:
         return self.nodes[self.value_of(name) - 1].stage
 

@@ -81,7 +81,7 @@ class Stream:
         self.classes = tuple(model.classes(profile))
         self.baseline = BaselineWatch(model, self._engine, profile)
         self._alarm_classes = card.alarm_classes
-        self._can_be_held = any(node.stage.name == HELD for node in model.pipeline.nodes)
+        self._can_be_held = model.pipeline.has_stage(HELD)
         if adapt and card.method in DESIGNS:
             log.warning(
                 "--adapt does nothing for %s, which learns the wearer's baseline by itself", self.name

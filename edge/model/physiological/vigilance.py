@@ -35,9 +35,8 @@ ALARM = {
     "alarm_advice": "You are still drowsy: stop and rest",
 }
 WINDOW_S = 2.0
-HELD = (
-    "held"  # the stage that keeps, for each gate against movement, the share of recent time that it was shut
-)
+# The stage that keeps, for each gate against movement, the share of recent time that it was shut.
+HELD = "held"
 SCALE = (0.75, 4.0)  # the index at which both classes are as likely, and the log-odds for each unit of it
 BANDS = ("theta", "alpha", "beta")
 PRIOR = {  # the best region first
